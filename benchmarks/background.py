@@ -10,11 +10,14 @@ from pathlib import Path
 import numpy as np
 from ligo.raven.search import skymap_overlap_integral
 
-from gwgbm_workflow.io import search_file, skymaps, store
-from gwgbm_workflow.search import overlap, sky
+from gwgbm_workflow.core import sky
+from gwgbm_workflow.core.spans import JULIAN_YEAR_S
+from gwgbm_workflow.formats import skymaps
+from gwgbm_workflow.ranking import overlap
 from gwgbm_workflow.search.pairs import sky_overlaps
-from gwgbm_workflow.spans import JULIAN_YEAR_S
-from gwgbm_workflow.workflow import plan, records
+from gwgbm_workflow.store import maps as store
+from gwgbm_workflow.store import search_file
+from gwgbm_workflow.workflow.graph import plan, records
 
 from . import dataset
 from .processes import Usage, program, run

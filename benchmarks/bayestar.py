@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gwgbm_workflow import spans
-from gwgbm_workflow.columns import Array, Table
-from gwgbm_workflow.io import triggers
+from gwgbm_workflow.core import spans
+from gwgbm_workflow.core.columns import Array, Table
+from gwgbm_workflow.store import triggers
 
 from .processes import Usage, run
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gwgbm_workflow import columns, spans
-from gwgbm_workflow.columns import Table
-from gwgbm_workflow.io.atomic import remove
-from gwgbm_workflow.io.segments import write_segments
+from gwgbm_workflow.core import columns, spans
+from gwgbm_workflow.core.atomic import remove
+from gwgbm_workflow.core.columns import Table
+from gwgbm_workflow.formats.segments import write_segments
 from gwgbm_workflow.simulate import fast_localiser, files, gamma, gw, population
 from gwgbm_workflow.simulate.detectors import Network
 

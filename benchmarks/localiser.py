@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gwgbm_workflow import columns
-from gwgbm_workflow.columns import Array, Table
-from gwgbm_workflow.io.atomic import replacing
+from gwgbm_workflow.core import columns
+from gwgbm_workflow.core.atomic import replacing
+from gwgbm_workflow.core.columns import Array, Table
 from gwgbm_workflow.simulate import bayestar, fast_localiser, gw, population
 from gwgbm_workflow.simulate.detectors import Network
 

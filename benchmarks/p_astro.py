@@ -6,8 +6,8 @@ number of signals follows the fit's prior, five on average, so signals make much
 
 import numpy as np
 
-from gwgbm_workflow import columns, spans
-from gwgbm_workflow.columns import Array, Table
+from gwgbm_workflow.core import columns, spans
+from gwgbm_workflow.core.columns import Array, Table
 from gwgbm_workflow.search import rates, sensitivity, slides
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.simulate.population import uniform_times

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gwgbm_workflow.columns import Array, Table
-from gwgbm_workflow.io import models, triggers
-from gwgbm_workflow.search.kde import Bandwidth
+from gwgbm_workflow.core.columns import Array, Table
+from gwgbm_workflow.ranking.kde import Bandwidth
+from gwgbm_workflow.store import models, triggers
 
 from .processes import program, run
 

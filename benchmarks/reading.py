@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from gwgbm_workflow.io import triggers
-from gwgbm_workflow.workflow import plan
+from gwgbm_workflow.store import triggers
+from gwgbm_workflow.workflow.graph import plan
 
 from .processes import run
 

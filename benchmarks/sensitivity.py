@@ -9,16 +9,17 @@ import dataclasses
 
 import numpy as np
 
-from gwgbm_workflow import columns, spans
-from gwgbm_workflow.columns import Table
-from gwgbm_workflow.io.injections import Injections
+from gwgbm_workflow.core import columns, sky, spans
+from gwgbm_workflow.core.columns import Table
+from gwgbm_workflow.core.spans import JULIAN_YEAR_S, SECOND
 from gwgbm_workflow.options.search import NEEDS
-from gwgbm_workflow.search import background, pairs, qgamma, sensitivity, sky
+from gwgbm_workflow.ranking import qgamma
+from gwgbm_workflow.search import background, pairs, sensitivity
 from gwgbm_workflow.search.settings import Search, Settings, classify
 from gwgbm_workflow.search.statistic import STATISTICS, gamma_far_hz
 from gwgbm_workflow.simulate import fast_localiser, gamma, injections, population, run
 from gwgbm_workflow.simulate.detectors import Network
-from gwgbm_workflow.spans import JULIAN_YEAR_S, SECOND
+from gwgbm_workflow.store.injections import Injections
 from tests.memory_search import Maps
 
 DAYS, NSIDE, MIN_LLR, INJECTIONS = 40, 16, 8.0, 30000

@@ -4,7 +4,7 @@ import argparse
 import time
 from pathlib import Path
 
-from gwgbm_workflow.io.targeted_search import maps, results
+from gwgbm_workflow.sources.gamma.targeted_search import maps, results
 
 _COUNT = 300
 

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .columns import Array
-from .errors import InputError
-from .io import models, skymaps
+from .core.columns import Array
+from .core.errors import InputError
+from .core.sky import sky_overlap
+from .formats import skymaps
 from .search.significance import ifar_yr, p_value, sigma
-from .search.sky import sky_overlap
+from .store import models
 
 __all__ = ["InputError", "ifar_yr", "ln_q_gamma", "p_value", "read_skymap", "sigma", "sky_overlap"]
 

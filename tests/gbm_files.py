@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 from astropy.io import fits
 
-from gwgbm_workflow.io import triggers
-from gwgbm_workflow.workflow import config
-from gwgbm_workflow.workflow.graph import Graph
+from gwgbm_workflow.store import triggers
+from gwgbm_workflow.workflow.config import config
+from gwgbm_workflow.workflow.graph.nodes import Graph
 from gwgbm_workflow.workflow.stages import gamma
 from tests.support import call
 

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io import triggers
 from gwgbm_workflow.localise import bayestar
+from gwgbm_workflow.store import triggers
 from tests.support import call
 
 START, END = 1187008112, 1187009584

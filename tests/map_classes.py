@@ -9,8 +9,8 @@ from pathlib import Path
 import healpy as hp
 import numpy as np
 
-from gwgbm_workflow.io import store
 from gwgbm_workflow.search.pairs import sky_overlaps
+from gwgbm_workflow.store import maps as store
 
 NSIDE = 128
 PIXELS = np.array(hp.pix2vec(NSIDE, np.arange(12 * NSIDE**2), nest=True), np.float32)

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from gwgbm_workflow.search import background, overlap, pairs, significance, slides
+from gwgbm_workflow.ranking import overlap
+from gwgbm_workflow.search import background, pairs, significance, slides
 from gwgbm_workflow.search.settings import Search, classify
 from gwgbm_workflow.search.statistic import STATISTICS, gamma_far_hz
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io import gw_input, triggers
-from gwgbm_workflow.search import sky, slides
+from gwgbm_workflow.core import sky
+from gwgbm_workflow.search import slides
 from gwgbm_workflow.search.expectation import expected_count, mock_foreground, noise_curve
 from gwgbm_workflow.search.settings import Settings
+from gwgbm_workflow.sources.gw import gw_input
+from gwgbm_workflow.store import triggers
 from tests import memory_search
 
 YEAR_S = 31_557_600

@@ -8,9 +8,9 @@ import pytest
 from astropy.io import fits
 from astropy.table import Table
 
-from gwgbm_workflow import limits
-from gwgbm_workflow.io import open_tables
-from gwgbm_workflow.io.times import utc_from_gps
+from gwgbm_workflow.core import limits
+from gwgbm_workflow.formats.times import utc_from_gps
+from gwgbm_workflow.sources import open_tables
 from tests import manual
 from tests.cases import blob
 from tests.gbm_files import GPS, MET, write_window

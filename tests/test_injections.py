@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.io import injections, models, triggers
-from gwgbm_workflow.io.triggers import Triggers
+from gwgbm_workflow.analysis import inject as _inject
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.ranking import qgamma
 from gwgbm_workflow.report import sensitivity as sensitivity_page
 from gwgbm_workflow.report.document import Site
-from gwgbm_workflow.search import qgamma
-from gwgbm_workflow.tool import _inject
+from gwgbm_workflow.store import injections, models, triggers
+from gwgbm_workflow.store.triggers import Triggers
 from gwgbm_workflow.workflow.stages import injections as stage
 from tests import brute_force, cases, samples
 from tests.brute_force import US, YEAR_S, Options

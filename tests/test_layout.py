@@ -14,13 +14,10 @@ from tests.support import call
 ROOT = Path(__file__).parent.parent
 TOOLS = sorted(path.name.removeprefix("gwgbm_") for path in (ROOT / "bin").glob("gwgbm_*"))
 MAY_IMPORT = {
-    "options": set(),
-    "search": set(),
-    "io": {"search", "options"},
-    "localise": {"io"},
-    "workflow": {"io", "options"},
-    "simulate": {"search", "io", "localise", "options"},
-    "report": {"search", "io", "localise", "options"},
+    "core": set(),
+    "formats": {"core"},
+    "ranking": {"core"},
+    "search": {"core", "ranking"},
 }
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow import api
-from gwgbm_workflow.io import chunks, results, search_file
 from gwgbm_workflow.options import OPTIONS
+from gwgbm_workflow.store import chunks, results, search_file
 from tests.support import call
 from tests.workflows import read_csv
 

@@ -5,7 +5,7 @@ import csv
 import json
 from pathlib import Path
 
-from gwgbm_workflow.workflow import plan, records
+from gwgbm_workflow.workflow.graph import plan, records
 from tests.support import call
 
 PAGES = ("page", "followup")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Array
+from ..core.columns import Array
 
 
 class MapError(Exception):

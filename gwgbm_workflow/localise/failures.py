@@ -1,8 +1,8 @@
 """The account of triggers whose map could not be made."""
 
-from .. import columns
-from ..errors import InputError
-from ..io.triggers import Triggers
+from ..core import columns
+from ..core.errors import InputError
+from ..store.triggers import Triggers
 
 FAILED = "sky map could not be made"
 """Their key in ``Triggers.dropped``."""

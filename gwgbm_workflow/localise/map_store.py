@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..io.atomic import replacing
+from ..core.atomic import replacing
 
 FORMAT_VERSION = 1
 """Part of every key. Raise it when a change to this package changes the maps."""

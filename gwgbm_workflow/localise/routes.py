@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..io import coinc_xml, pycbc_files
-from ..io.skymaps import read_skymap
-from ..spans import SECOND
+from ..core.errors import InputError
+from ..core.spans import SECOND
+from ..formats.skymaps import read_skymap
+from ..sources.gw import coinc_xml, pycbc_files
 from . import bayestar, map_store
 from .bayestar import MapError, Series, Single, Template
 from .strain import Strain, singles_from_strain, stretches_for

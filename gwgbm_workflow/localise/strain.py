@@ -14,11 +14,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .. import spans
-from ..io import frames
-from ..io.frames import Frame
-from ..io.segments import read_segments
-from ..spans import Spans
+from ..core import spans
+from ..core.spans import Spans
+from ..formats import frames
+from ..formats.frames import Frame
+from ..formats.segments import read_segments
 from .bayestar import MapError, Series, Single, Template
 
 SAMPLE_RATE = 2048

@@ -1,7 +1,7 @@
 """Every ini key, declared once. The configuration check, the executables' flags and the manual all read this."""
 
+from ..core.kinds import Option
 from . import bayes, gamma, gw, injections, pages, search, workflow
-from .kinds import Option
 
 OPTIONS: dict[tuple[str, str], Option] = {
     (option.section, option.key): option

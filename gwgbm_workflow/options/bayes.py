@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from ..core.kinds import Option, choice, non_negative, path, positive, whole, word_or
 from . import injections
-from .kinds import Option, choice, non_negative, path, positive, whole, word_or
 
 (_DETECTORS,) = (option for option in injections.OPTIONS if option.key == "detectors")
 

@@ -1,6 +1,6 @@
 """Options of the gamma-ray input."""
 
-from .kinds import Option, choice, number, path, positive, switch, whole, word_or
+from ..core.kinds import Option, choice, number, path, positive, switch, whole, word_or
 
 
 def _nside(text: str) -> int:

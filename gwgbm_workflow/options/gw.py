@@ -2,7 +2,7 @@
 
 import re
 
-from .kinds import Option, fraction, new_path, path, positive, switch, whole, words
+from ..core.kinds import Option, fraction, new_path, path, positive, switch, whole, words
 
 
 def _channel(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from .kinds import Option, choice, path, positive, whole, word_or
+from ..core.kinds import Option, choice, path, positive, whole, word_or
 from .search import NEEDS
 
 SECTION = "workflow-injections"

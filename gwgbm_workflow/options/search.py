@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from .kinds import Option, choice, non_negative, positive, switch, whole, word_or
+from ..core.errors import InputError
+from ..core.kinds import Option, choice, non_negative, positive, switch, whole, word_or
 
 _LONGEST_S = 1e9
 

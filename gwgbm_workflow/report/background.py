@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import columns
-from ..columns import Array, Table
-from ..io.search_file import describe
+from ..core import columns
+from ..core.columns import Array, Table
+from ..core.spans import DAY_S, JULIAN_YEAR_S, SECOND
 from ..search import counts
 from ..search.background import Background
 from ..search.counts import Counts
@@ -21,7 +21,7 @@ from ..search.settings import Search
 from ..search.significance import ifar_yr
 from ..search.slides import split_live_time
 from ..search.stationarity import rate_against_shift
-from ..spans import DAY_S, JULIAN_YEAR_S, SECOND
+from ..store.search_file import describe
 from . import ifar_plots, pair_tables, style
 from .document import Cell, Grid, Heading, Item, Text
 from .wording import span

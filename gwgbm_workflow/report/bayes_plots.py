@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from .. import columns
-from ..columns import Array
-from ..search.kde import BinnedKDE
-from ..search.qg import QG
-from ..search.qgamma import QGamma
+from ..core import columns
+from ..core.columns import Array
+from ..ranking.kde import BinnedKDE
+from ..ranking.qg import QG
+from ..ranking.qgamma import QGamma
 from . import style
 from .style import Plot
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from ..io import models, results
-from ..io.provenance import Provenance
-from ..io.search_file import SearchFile
 from ..localise.failures import FAILED
 from ..options.pages import CLOSED_SECTIONS
 from ..search.background import Background
 from ..search.slides import live_times_s
+from ..store import models, results
+from ..store.provenance import Provenance
+from ..store.search_file import SearchFile
 from . import background as background_sections
 from . import bayes_plots, provenance, sensitivity, triggers
 from .document import INDEX, Facts, Heading, Item, Link, Site, Text, menu, notes

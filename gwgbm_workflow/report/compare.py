@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import columns
-from ..columns import Table
-from ..io.results import Results
+from ..core import columns
+from ..core.columns import Table
+from ..store.results import Results
 from . import ifar_plots, pair_tables, style
 from .document import Cell, Grid, Heading, Item, Site, Text
 from .wording import describe_search, describe_size

@@ -10,7 +10,7 @@ from pathlib import Path
 import jinja2
 
 from .. import __version__
-from ..io import atomic
+from ..core import atomic
 from . import style
 
 FORMAT_VERSION = 1

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import columns
-from ..columns import Array, Table
-from ..io import atomic, gamma_maps, triggers
-from ..io.open_tables import EARTH_COLUMNS
-from ..io.results import Results
-from ..io.search_file import describe
-from ..io.skymaps import read_skymap
-from ..io.targeted_search.results import bins_near
-from ..io.times import utc_from_gps
+from ..core import atomic, columns, sky
+from ..core.columns import Array, Table
+from ..core.spans import SECOND
+from ..formats.skymaps import read_skymap
+from ..formats.times import utc_from_gps
 from ..localise.strain import Strain, conditioned_strain
 from ..options.pages import OPEN_FOLLOWUPS
 from ..options.search import NEEDS
-from ..search import sky
 from ..search.background import Background
 from ..search.settings import Search
-from ..spans import SECOND
+from ..sources.gamma import gamma_maps
+from ..sources.gamma.targeted_search.results import bins_near
+from ..sources.open_tables import EARTH_COLUMNS
+from ..store import triggers
+from ..store.results import Results
+from ..store.search_file import describe
 from . import open_box, pair_tables, sky_maps, style, time_plots
 from .document import INDEX, Facts, Heading, Item, Link, Text
 from .wording import number

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..columns import Array, Table
+from ..core.columns import Array, Table
 from . import style
 
 _MARKED = 30

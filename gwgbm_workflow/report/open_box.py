@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from .. import columns
-from ..columns import Table
-from ..io.results import Results
+from ..core import columns
+from ..core.columns import Table
 from ..options.pages import OPEN_BACKGROUND, OPEN_FOLLOWUPS
 from ..search.settings import Search
+from ..store.results import Results
 from . import ifar_plots, pair_tables
 from .document import INDEX, Facts, Grid, Heading, Item, Link, Picture, Site, Text, menu, notes
 from .wording import describe_search, describe_size, span

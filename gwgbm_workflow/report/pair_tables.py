@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..columns import Array, Table
-from ..io.times import utc_from_gps
+from ..core.columns import Array, Table
+from ..formats.times import utc_from_gps
 from ..options.search import NEEDS
 from ..search.pairs import delay_us
 from ..search.settings import Search

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from .. import __version__
-from ..io.provenance import InputFile, NodeType, Provenance
+from ..store.provenance import InputFile, NodeType, Provenance
 from . import style
 from .document import Cell, Facts, Grid, Heading, Item, Verbatim
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..columns import Table, take
-from ..io.injections import Sensitivity, read_sensitivity
+from ..core.columns import Table, take
+from ..core.spans import JULIAN_YEAR_S
 from ..search import sensitivity
-from ..spans import JULIAN_YEAR_S
+from ..store.injections import Sensitivity, read_sensitivity
 from . import style
 from .document import Grid, Item, Text, notes
 

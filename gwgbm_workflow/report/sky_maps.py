@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..columns import Array
-from ..search import sky
+from ..core import sky
+from ..core.columns import Array
 from . import style
 from .document import FORMAT_VERSION
 

@@ -8,9 +8,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, NullLocator
 
-from .. import columns
-from ..columns import Array, Table
-from ..spans import SECOND
+from ..core import columns
+from ..core.columns import Array, Table
+from ..core.spans import SECOND
 from . import style
 
 _SPECTROGRAM_S = (-4.0, 1.0)

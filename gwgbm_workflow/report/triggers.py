@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .. import columns, spans
-from ..columns import Array, Table
-from ..io.times import utc_from_gps
-from ..io.triggers import Triggers
-from ..spans import DAY_S, SECOND, Spans
+from ..core import columns, spans
+from ..core.columns import Array, Table
+from ..core.spans import DAY_S, SECOND, Spans
+from ..formats.times import utc_from_gps
+from ..store.triggers import Triggers
 from . import style
 from .document import Cell, Facts, Grid, Heading, Item, Text, notes
 from .wording import span

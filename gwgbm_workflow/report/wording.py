@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.spans import DAY_S, JULIAN_YEAR_S, SECOND
 from ..options.search import NEEDS
 from ..search.significance import ifar_yr
 from ..search.statistic import STATISTICS
-from ..spans import DAY_S, JULIAN_YEAR_S, SECOND
 from .document import Cell
 
 

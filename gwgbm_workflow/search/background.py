@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import columns
-from ..columns import Array, Table
+from ..core import columns
+from ..core.columns import Array, Table
 from . import counts
 from .counts import Counts
 from .pairs import NO_PAIRS, Tile, loudest_first

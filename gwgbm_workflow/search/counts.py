@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..columns import Array
+from ..core.columns import Array
 
 _LN_GROWTH = math.log1p(0.0024)
 _GROUP_ENDS = np.unique(np.exp(np.arange(0, 36, _LN_GROWTH)).astype(np.int64))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import columns
-from ..columns import Array, Table
-from ..spans import JULIAN_YEAR_S
+from ..core import columns
+from ..core.columns import Array, Table
+from ..core.spans import JULIAN_YEAR_S
 from .background import NEAR_SLIDES, Background
 from .settings import Search
 from .significance import assess, ifar_yr

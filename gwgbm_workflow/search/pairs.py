@@ -12,10 +12,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import columns, spans
-from ..columns import Array, Table
-from ..spans import Spans
-from .overlap import Basis, Prepared, join, overlaps
+from ..core import columns, spans
+from ..core.columns import Array, Table
+from ..core.spans import Spans
+from ..ranking.overlap import Basis, Prepared, join, overlaps
 from .settings import Search, Settings
 from .statistic import ln_statistic
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Array, Table
+from ..core.columns import Array, Table
 from .counts import Counts
 
 COUNT_SCALE = 10.0

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import columns, spans
-from ..columns import Array, Table
-from ..spans import Spans
+from ..core import columns, spans
+from ..core.columns import Array, Table
+from ..core.spans import Spans
 from . import counts
 from .background import Background
 from .pairs import Tile, delay_us, near_edges

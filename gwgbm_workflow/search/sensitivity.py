@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import spans
-from ..columns import Array, Table
+from ..core import spans
+from ..core.columns import Array, Table
 from . import significance, slides
 from .background import Background
 from .settings import Search, classify

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Array, Table
-from ..spans import Spans
+from ..core.columns import Array, Table
+from ..core.spans import Spans
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import columns
-from ..columns import Array, Table
-from ..spans import JULIAN_YEAR_S
+from ..core import columns
+from ..core.columns import Array, Table
+from ..core.spans import JULIAN_YEAR_S
 from .background import Background
 from .pairs import loudest_first
 from .settings import Search

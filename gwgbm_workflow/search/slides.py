@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .. import spans
-from ..columns import Array
-from ..spans import SECOND, Spans
+from ..core import spans
+from ..core.columns import Array
+from ..core.spans import SECOND, Spans
 from .settings import Search
 
 _EDGES_AT_ONCE = 128

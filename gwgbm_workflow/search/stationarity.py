@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..columns import Array, Table
-from ..spans import JULIAN_YEAR_S, SECOND
+from ..core.columns import Array, Table
+from ..core.spans import JULIAN_YEAR_S, SECOND
 from .settings import Search
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import spans
-from ..columns import Array, Table
-from ..spans import DAYS_PER_YEAR, SECOND, Spans
+from ..core import spans
+from ..core.columns import Array, Table
+from ..core.spans import DAYS_PER_YEAR, SECOND, Spans
 from .settings import Settings
 
 _UNEXPECTED_DELAYS = 0.05

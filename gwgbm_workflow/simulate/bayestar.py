@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..columns import Table
+from ..core.columns import Table
+from ..core.spans import SECOND
 from ..localise import bayestar
-from ..spans import SECOND
 from . import detectors
 from .detectors import Network
 from .fast_localiser import Localisation, natural_nside

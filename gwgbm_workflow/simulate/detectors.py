@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import lal
 import numpy as np
 
-from ..columns import Array
-from ..spans import SECOND
+from ..core.columns import Array
+from ..core.spans import SECOND
 from . import geometry
 
 F_LOW_HZ = 30.0

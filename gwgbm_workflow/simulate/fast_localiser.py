@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import i0e, logsumexp
 
-from ..columns import Array, Table
-from ..search import sky
+from ..core import sky
+from ..core.columns import Array, Table
 from . import detectors
 from .detectors import Network
 

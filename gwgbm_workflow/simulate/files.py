@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import columns
-from ..columns import Array, Table
-from ..errors import InputError
-from ..io.segments import write_segments
-from ..search import sky
-from ..spans import SECOND
+from ..core import columns, sky
+from ..core.columns import Array, Table
+from ..core.errors import InputError
+from ..core.spans import SECOND
+from ..formats.segments import write_segments
 from . import fast_localiser, gamma, geometry, gw
 from .detectors import Network
 from .run import Run

@@ -8,10 +8,9 @@ import functools
 
 import numpy as np
 
-from .. import columns
-from ..columns import Array, Table
-from ..search import sky
-from ..spans import SECOND, Spans, microseconds, subtract
+from ..core import columns, sky
+from ..core.columns import Array, Table
+from ..core.spans import SECOND, Spans, microseconds, subtract
 from . import geometry, population
 
 MIN_LLR = 5.0

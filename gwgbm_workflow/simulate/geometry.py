@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..columns import Array
+from ..core.columns import Array
 
 
 def isotropic(rng: np.random.Generator, count: int) -> Array:

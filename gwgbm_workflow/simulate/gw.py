@@ -6,9 +6,9 @@ column for each detector of the network. ``snr`` is 0 where the detector did not
 
 import numpy as np
 
-from .. import columns
-from ..columns import Array, Table
-from ..spans import DAYS_PER_YEAR
+from ..core import columns
+from ..core.columns import Array, Table
+from ..core.spans import DAYS_PER_YEAR
 from . import detectors, population
 from .detectors import Network
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import columns
-from ..columns import Table
-from ..io.injections import Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
-from ..io.open_tables import EARTH_COLUMNS
-from ..spans import Spans
+from ..core import columns
+from ..core.columns import Table
+from ..core.spans import Spans
+from ..sources.open_tables import EARTH_COLUMNS
+from ..store.injections import Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
 from . import bayestar, fast_localiser, gamma, gw, population
 from .detectors import Network
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..columns import Array, Table
-from ..spans import Spans
+from ..core.columns import Array, Table
+from ..core.spans import Spans
 from . import geometry
 
 _CM_PER_MPC = 3.0857e24

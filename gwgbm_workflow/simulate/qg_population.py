@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import columns
-from ..columns import Table
-from ..errors import InputError
+from ..core import columns
+from ..core.columns import Table
+from ..core.errors import InputError
 from . import gw, population
 from .detectors import Network
 

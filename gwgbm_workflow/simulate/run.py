@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import columns, spans
-from ..columns import Array, Table
-from ..spans import DAY_S, SECOND, Spans
+from ..core import columns, spans
+from ..core.columns import Array, Table
+from ..core.spans import DAY_S, SECOND, Spans
 from . import gamma, gw, population
 from .detectors import Network
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..io.chunks import Chunk
-    from ..io.search_file import SearchFile
     from ..search.pairs import Maps
+    from ..store.chunks import Chunk
+    from ..store.search_file import SearchFile
 
 
 def add_search_file(p: argparse.ArgumentParser) -> None:
@@ -29,9 +29,9 @@ def add_chunk_arguments(p: argparse.ArgumentParser) -> None:
 
 def open_chunk(args: argparse.Namespace) -> "tuple[SearchFile, Maps | None, Chunk]":
     """Open what ``add_chunk_arguments`` names."""
-    from ..io import search_file
-    from ..io.chunks import Chunk
-    from ..spans import SECOND
+    from ..core.spans import SECOND
+    from ..store import search_file
+    from ..store.chunks import Chunk
 
     source = search_file.read(args.search_file, ranking_only=True)
     chunk = Chunk(args.chunk_index, args.chunk_count, (args.start_time * SECOND, args.end_time * SECOND))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import __version__, options
-from ..errors import BAD_INPUT_EXIT, InputError
+from ..core.errors import BAD_INPUT_EXIT, InputError
 
 Main = Callable[[list[str] | None], None]
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from ._chunk import add_search_file
 
 if TYPE_CHECKING:
-    from ..columns import Array, Table
-    from ..io.search_file import SearchFile
+    from ..core.columns import Array, Table
     from ..search.background import Background
+    from ..store.search_file import SearchFile
 
 
 def add_foreground_arguments(p: argparse.ArgumentParser) -> None:
@@ -21,9 +21,9 @@ def add_foreground_arguments(p: argparse.ArgumentParser) -> None:
 
 def open_foreground(args: argparse.Namespace, source: "SearchFile") -> "tuple[Table, Background, Array]":
     """Return the assessed foreground, the background and each slide's live time."""
-    from ..io import chunks
     from ..search.significance import assess
     from ..search.slides import live_times_s
+    from ..store import chunks
 
     background, live_s = chunks.read_background(args.background_file, source), live_times_s(source.search)
     return assess(source.search, background, live_s, chunks.read_zero_lag(args.coinc_files, source)), background, live_s

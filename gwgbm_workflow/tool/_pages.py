@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 if TYPE_CHECKING:
-    from ..io.results import Results
     from ..search.settings import Search
+    from ..store.results import Results
 
 
 def read_results(path: Path, search: "Search") -> "Results":
@@ -16,9 +16,9 @@ def read_results(path: Path, search: "Search") -> "Results":
 
     import numpy as np
 
-    from .. import columns
-    from ..io import results
-    from ..spans import SECOND
+    from ..core import columns
+    from ..core.spans import SECOND
+    from ..store import results
 
     found = results.read(path)
     sides = {"gw": search.gw, "gamma": search.gamma}

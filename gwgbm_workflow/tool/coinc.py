@@ -15,8 +15,8 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import chunks
     from ..search.pairs import zero_lag
+    from ..store import chunks
 
     source, maps, chunk = open_chunk(args)
     chunks.write_zero_lag(args.output_file, source, chunk, zero_lag(source.search, maps, chunk.span_us))

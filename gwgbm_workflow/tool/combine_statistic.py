@@ -19,8 +19,8 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import chunks, results, search_file
     from ..search.slides import live_times_s
+    from ..store import chunks, results, search_file
 
     source = search_file.read(args.search_file, ranking_only=True)
     background = chunks.read_slides(args.chunk_files, source)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ._common import base_parser, reports_input_errors
 
 
@@ -32,7 +32,7 @@ def _names(folders: Sequence[Path]) -> list[str]:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..workflow import box, plan
+    from ..workflow.graph import box, plan
 
     folders = [Path(os.path.abspath(plan.load(folder).folder)) for folder in args.folders]
     names = _names(folders)
@@ -40,8 +40,8 @@ def main(argv: list[str] | None = None) -> None:
         raise InputError(f"{args.output_file}: the output is one web page. Give a name that ends in .html.")
     if closed := [str(folder) for folder in folders if not box.is_open(folder)]:
         raise InputError(f"the box is closed in {', '.join(closed)}. Open it with gwgbm_open_box, or leave it out.")
-    from ..io import provenance, results
     from ..report import compare
+    from ..store import provenance, results
 
     runs = [
         compare.Run(

@@ -17,11 +17,11 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from .. import columns
-    from ..io import chunks
+    from ..core import columns
     from ..search import removal
     from ..search.background import Tally
     from ..search.pairs import slid_tiles
+    from ..store import chunks
 
     source, maps, chunk = open_chunk(args)
     plan = chunks.read_plan(args.plan_file, source)

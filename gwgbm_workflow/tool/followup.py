@@ -7,7 +7,7 @@ import argparse
 import re
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ._chunk import add_search_file
 from ._common import add_options, base_parser, reports_input_errors
 from ._pages import read_results
@@ -41,7 +41,7 @@ def main(argv: list[str] | None = None) -> None:
     _check_replaceable(args.output_dir)
     if bool(args.frame_files) != bool(args.channel_name):
         raise InputError("--frame-files and --channel-name go together. Give both or neither.")
-    from ..io import chunks, search_file
+    from ..store import chunks, search_file
 
     source = search_file.read(args.search_file)
     results = read_results(args.results_file, source.search)

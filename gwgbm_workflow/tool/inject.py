@@ -22,9 +22,9 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..errors import InputError
-    from ..io import injections
-    from . import _inject
+    from ..analysis import inject as _inject
+    from ..core.errors import InputError
+    from ..store import injections
 
     if len({bool(args.table), bool(args.gw_triggers), bool(args.gamma_triggers)}) > 1:
         raise InputError("Give all of --table, --gw-triggers and --gamma-triggers, or none.")

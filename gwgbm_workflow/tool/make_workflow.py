@@ -46,8 +46,10 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..workflow import build, condor, dagman, records
-    from ..workflow.config import load
+    from ..workflow import build
+    from ..workflow.backends import condor, dagman
+    from ..workflow.config.config import load
+    from ..workflow.graph import records
     from ..workflow.making import write_workflow
 
     config = load(

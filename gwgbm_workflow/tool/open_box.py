@@ -5,7 +5,7 @@ import csv
 import itertools
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ._common import base_parser, reports_input_errors
 
 _SHOWN = 5
@@ -42,8 +42,8 @@ def _top_candidates(path: Path) -> str:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..workflow import box, records
-    from ..workflow.plan import load
+    from ..workflow.graph import box, records
+    from ..workflow.graph.plan import load
 
     plan = load(args.folder)
     if pending := len(plan.jobs) - len(records.finished(plan)):

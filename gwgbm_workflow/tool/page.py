@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ._chunk import add_search_file
 from ._common import add_options, base_parser, reports_input_errors
 from ._pages import read_results
@@ -32,7 +32,7 @@ def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     if args.background_file and not args.provenance_file:
         raise InputError("--background-file needs --provenance-file. Give the workflow's inputs/PROVENANCE.json.")
-    from ..io import chunks, provenance, search_file
+    from ..store import chunks, provenance, search_file
 
     source = search_file.read(args.search_file)
     if args.results_file:

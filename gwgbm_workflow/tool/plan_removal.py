@@ -18,9 +18,9 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import chunks, search_file
+    from ..core.spans import microseconds
     from ..search import removal
-    from ..spans import microseconds
+    from ..store import chunks, search_file
 
     source = search_file.read(args.search_file, ranking_only=True)
     foreground, _, _ = open_foreground(args, source)

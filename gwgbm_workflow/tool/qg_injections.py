@@ -5,7 +5,7 @@ import math
 import sys
 from pathlib import Path
 
-from ..options.kinds import whole
+from ..core.kinds import whole
 from ._common import add_options, argument_type, base_parser, reports_input_errors
 
 
@@ -23,8 +23,8 @@ def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     import numpy as np
 
-    from .. import columns
-    from ..io import training
+    from ..analysis import samples as training
+    from ..core import columns
     from ..localise.bayestar import MapError
     from ..simulate import bayestar, qg_population
     from ..simulate.detectors import Network

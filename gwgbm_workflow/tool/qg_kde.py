@@ -24,9 +24,10 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import models, training
+    from ..analysis import samples as training
     from ..localise.failures import FAILED
-    from ..search import qg
+    from ..ranking import qg
+    from ..store import models
 
     signal, of_signal = training.read_gw_sample(args.signal_table)
     noise, of_noise = training.read_gw_sample(args.noise_table)

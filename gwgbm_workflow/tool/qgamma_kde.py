@@ -4,9 +4,9 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from .. import columns
-from ..columns import Table
-from ..errors import InputError
+from ..core import columns
+from ..core.columns import Table
+from ..core.errors import InputError
 from ..options.bayes import QGAMMA_TRAINING_KEYS
 from ._common import add_options, base_parser, reports_input_errors
 
@@ -20,8 +20,8 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _samples(args: argparse.Namespace) -> tuple[Table, Table, list[str]]:
-    from ..io import training
-    from ..search import bursts
+    from ..analysis import samples as training
+    from ..ranking import bursts
 
     tables, listed = (args.signal_table, args.noise_table), (args.burst_table, args.training_triggers)
     if all(tables) and not any(listed) and args.min_llr is None:
@@ -55,8 +55,8 @@ def _samples(args: argparse.Namespace) -> tuple[Table, Table, list[str]]:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import models
-    from ..search import qgamma
+    from ..ranking import qgamma
+    from ..store import models
 
     signal, noise, notes = _samples(args)
     try:

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import columns, spans
-from ..columns import Array
-from ..io import gamma_maps, poshist, store, triggers
-from ..io.open_tables import EARTH_COLUMNS
-from ..io.triggers import Triggers
+from ..core import columns, spans
+from ..core.columns import Array
+from ..sources.gamma import gamma_maps, poshist
+from ..sources.open_tables import EARTH_COLUMNS
+from ..store import maps as store
+from ..store import triggers
+from ..store.triggers import Triggers
 from ._common import add_options, base_parser, reports_input_errors
 
 

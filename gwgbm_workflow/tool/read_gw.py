@@ -5,8 +5,8 @@ import dataclasses
 import os
 from pathlib import Path
 
-from ..errors import InputError
-from ..options.kinds import whole
+from ..core.errors import InputError
+from ..core.kinds import whole
 from ._common import add_options, argument_type, base_parser, reports_input_errors
 
 
@@ -35,8 +35,9 @@ def _listed(path: Path) -> list[Path]:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from .. import columns
-    from ..io import gw_input, pycbc_runs, triggers
+    from ..core import columns
+    from ..sources.gw import gw_input, pycbc_runs
+    from ..store import triggers
 
     fields = dataclasses.fields(gw_input.Selection)
     selection = gw_input.Selection(**{field.name: getattr(args, field.name) for field in fields})

@@ -5,8 +5,8 @@ import signal
 import sys
 from pathlib import Path
 
-from ..errors import BAD_INPUT_EXIT, InputError
-from ..options.kinds import whole
+from ..core.errors import BAD_INPUT_EXIT, InputError
+from ..core.kinds import whole
 from ._common import argument_type, base_parser, reports_input_errors
 
 
@@ -20,9 +20,10 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..workflow import box, local, status
-    from ..workflow.plan import load
-    from ..workflow.progress import progress_bar
+    from ..workflow.backends import local, status
+    from ..workflow.backends.progress import progress_bar
+    from ..workflow.graph import box
+    from ..workflow.graph.plan import load
 
     plan = load(args.dag)
     if not plan.dag.exists():

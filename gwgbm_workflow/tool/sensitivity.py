@@ -35,8 +35,8 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import injections, results
-    from . import _sensitivity
+    from ..analysis import sensitivity as _sensitivity
+    from ..store import injections, results
 
     drawn = _sensitivity.with_bayes_factors(injections.read(args.injection_files), args.qg_model, args.qgamma_model)
     measured = _sensitivity.measure(drawn, args.ranking, args.clustered or args.ranking[0])

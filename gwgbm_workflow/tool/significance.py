@@ -28,11 +28,11 @@ def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     import numpy as np
 
-    from .. import columns, spans
-    from ..io import chunks, injections, results, search_file
+    from ..analysis import rates as _rates
+    from ..core import columns, spans
     from ..search import removal
     from ..search.expectation import noise_curve
-    from . import _rates
+    from ..store import chunks, injections, results, search_file
 
     source = search_file.read(args.search_file)
     search = source.search

@@ -4,8 +4,8 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
-from ..errors import InputError
-from ..options.kinds import choice, fraction, non_negative, positive, whole, word_or
+from ..core.errors import InputError
+from ..core.kinds import choice, fraction, non_negative, positive, whole, word_or
 from ._common import argument_type, base_parser, reports_input_errors
 
 _MAX_TRIGGERS = 2_000_000
@@ -53,8 +53,8 @@ def main(argv: list[str] | None = None) -> None:
     _check(args)
     import numpy as np
 
-    from .. import columns
-    from ..io.atomic import replacing
+    from ..core import columns
+    from ..core.atomic import replacing
     from ..simulate import files, run
     from ..simulate.detectors import Network
 

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from ._common import add_options, base_parser, reports_input_errors
 
 if TYPE_CHECKING:
-    from ..io.triggers import Triggers
     from ..localise.routes import MapMaker
+    from ..store.triggers import Triggers
 
 
 def parser() -> argparse.ArgumentParser:
@@ -31,7 +31,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _block(found: "Triggers", start: int, end: int) -> "Triggers":
     """Return one block's share. The block in which the segments begin carries the counts of the cuts."""
-    from .. import columns, spans
+    from ..core import columns, spans
 
     time = spans.microseconds([[start, end]])
     return replace(
@@ -81,8 +81,8 @@ def _localised(found: "Triggers", maker: "MapMaker") -> "Triggers":
 
 def _with_headers(found: "Triggers", max_nside: int, use: Callable[[Any], None]) -> "Triggers":
     """Pass each map to ``use``, and take from its header the Bayes factors that the trigger lacks."""
-    from ..io.skymaps import read_skymap
-    from ..io.triggers import GW_COLUMNS
+    from ..formats.skymaps import read_skymap
+    from ..store.triggers import GW_COLUMNS
 
     table = {name: found.table[name].copy() for name in GW_COLUMNS}
     remarks: Counter[str] = Counter()
@@ -103,7 +103,8 @@ def _with_headers(found: "Triggers", max_nside: int, use: Callable[[Any], None])
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import store, triggers
+    from ..store import maps as store
+    from ..store import triggers
 
     found = triggers.read(args.gw_file, "gw")
     if args.block:

@@ -15,9 +15,9 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..io import chunks
     from ..search.background import Tally
     from ..search.pairs import slid_tiles
+    from ..store import chunks
 
     source, maps, chunk = open_chunk(args)
     tally = Tally(source.search)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ._common import base_parser, reports_input_errors
 
 if TYPE_CHECKING:
-    from ..workflow.status import NodeStatus
+    from ..workflow.backends.status import NodeStatus
 
 EXIT_STATUS = {"done": 0, "failed": 1, "running": 3, "stopped": 4}
 _MAX_DESCRIBED = 10
@@ -31,8 +31,8 @@ def _row(title: str, nodes: "list[NodeStatus]", states: tuple[str, ...]) -> str:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..workflow import status
-    from ..workflow.plan import load
+    from ..workflow.backends import status
+    from ..workflow.graph.plan import load
 
     plan = load(args.folder)
     found = status.survey(plan)

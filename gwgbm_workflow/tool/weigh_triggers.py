@@ -26,9 +26,9 @@ def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     from dataclasses import replace
 
-    from ..io import search_file
+    from ..analysis import weigh as _weigh
     from ..localise.failures import check_failed_fraction
-    from . import _weigh
+    from ..store import search_file
 
     gw, gw_rows = _weigh.read_blocks(args.gw_files, "gw")
     check_failed_fraction(gw, args.max_failed_fraction)

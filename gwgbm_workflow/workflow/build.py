@@ -1,9 +1,9 @@
 """The wiring of the whole graph."""
 
-from ..errors import InputError, collect
+from ..core.errors import InputError, collect
 from ..options.search import NEEDS
-from .config import Config
-from .graph import Graph
+from .config.config import Config
+from .graph.nodes import Graph
 from .stages import bayes, gamma, gw, injections, pages, search
 
 

@@ -1,10 +1,14 @@
-"""DAGMan's PRE and POST script: ``hook NODE`` before a job, and ``hook NODE STATUS`` after it."""
+"""DAGMan's PRE and POST script: ``hook NODE`` before a job, and ``hook NODE STATUS`` after it.
+
+The folders of every release call this module by name, so it must not move.
+"""
 
 import sys
 
-from ..errors import BAD_INPUT_EXIT, InputError
-from . import activity, records
-from .plan import Job, Plan, load
+from ..core.errors import BAD_INPUT_EXIT, InputError
+from .backends import activity
+from .graph import records
+from .graph.plan import Job, Plan, load
 
 SKIP_EXIT = 100
 """Tells DAGMan that the node is already done."""

@@ -6,12 +6,14 @@ import os
 import tempfile
 from pathlib import Path
 
-from ..io import atomic
-from . import activity, box, dagman, hook, records
-from .config import Config
-from .graph import Graph
-from .plan import PLAN_FILE, Plan, load
-from .planning import make_plan
+from ..core import atomic
+from . import hook
+from .backends import activity, dagman
+from .config.config import Config
+from .graph import box, records
+from .graph.nodes import Graph
+from .graph.plan import PLAN_FILE, Plan, load
+from .graph.planning import make_plan
 
 STORE = "store/"
 _DAGMAN_FILES = ("", ".condor.sub", ".dagman.*", ".lib.*", ".lock", ".metrics", ".nodes.log", ".rescue*", ".halt")

@@ -4,9 +4,9 @@ import healpy
 import numpy as np
 import pytest
 
-from gwgbm_workflow import spans
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.io import coinc_xml, frames
+from gwgbm_workflow.core import spans
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.formats import frames
 from gwgbm_workflow.localise import failures, routes
 from gwgbm_workflow.localise.bayestar import MapError, Series, Template
 from gwgbm_workflow.localise.strain import (
@@ -16,6 +16,7 @@ from gwgbm_workflow.localise.strain import (
     singles_from_strain,
     stretches_for,
 )
+from gwgbm_workflow.sources.gw import coinc_xml
 from tests.gw_files import END, LOUD, NGC4993, START, QuickBayestar, flat, read_gw, skymap, write_frame
 
 CHANNELS = ["H1:SIM", "L1:SIM", "V1:SIM"]

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from gwgbm_workflow.workflow import condor, plan
+from gwgbm_workflow.workflow.backends import condor
+from gwgbm_workflow.workflow.graph import plan
 from tests import installing
 from tests.support import unavailable
 

@@ -6,7 +6,9 @@ import shlex
 
 import pytest
 
-from gwgbm_workflow.workflow import condor, plan, profiles
+from gwgbm_workflow.workflow.backends import condor
+from gwgbm_workflow.workflow.config import profiles
+from gwgbm_workflow.workflow.graph import plan
 from tests import samples, small, workflows
 from tests.support import call
 

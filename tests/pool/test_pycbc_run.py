@@ -6,7 +6,7 @@ import healpy
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io import triggers
+from gwgbm_workflow.store import triggers
 from tests import manual
 from tests.gw_files import LOUD, flat, one
 from tests.workflows import Tables

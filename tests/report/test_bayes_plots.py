@@ -3,8 +3,8 @@ import io
 import numpy as np
 import pytest
 
+from gwgbm_workflow.ranking import qg, qgamma
 from gwgbm_workflow.report import bayes_plots
-from gwgbm_workflow.search import qg, qgamma
 from tests.samples import DURATIONS, gamma_noise, gamma_signal, gw_samples, timed
 
 

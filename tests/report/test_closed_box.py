@@ -7,9 +7,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io.times import utc_from_gps
+from gwgbm_workflow.formats.times import utc_from_gps
 from gwgbm_workflow.report import triggers
-from gwgbm_workflow.workflow import plan
+from gwgbm_workflow.workflow.graph import plan
 from tests.brute_force import US
 from tests.support import call
 from tests.workflows import make
@@ -105,7 +105,7 @@ def test_inputs_have_their_checksums_and_the_configuration_is_text(run):
 @pytest.fixture(scope="module")
 def behind_earth():
     """LLRs of simulated triggers, and the probability that their unmasked maps have behind the Earth."""
-    from gwgbm_workflow.search import sky
+    from gwgbm_workflow.core import sky
     from gwgbm_workflow.simulate import gamma
 
     rng, time_us = np.random.default_rng(1), 1_187_000_000 * US + np.arange(300) * 100 * US

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from gwgbm_workflow.workflow import box
+from gwgbm_workflow.workflow.graph import box
 from tests import pages
 from tests.support import call
 

@@ -12,9 +12,9 @@ from ligo.skymap.io import read_sky_map
 from ligo.skymap.postprocess import crossmatch
 from matplotlib.image import imread
 
-from gwgbm_workflow.io.times import MET_TO_GPS
+from gwgbm_workflow.core import sky
+from gwgbm_workflow.formats.times import MET_TO_GPS
 from gwgbm_workflow.report import sky_maps, style, time_plots
-from gwgbm_workflow.search import sky
 from tests import cases, gbm_files, pages
 from tests.brute_force import US
 from tests.support import call

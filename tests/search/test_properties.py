@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gwgbm_workflow import spans
-from gwgbm_workflow.search import background, counts, overlap, pairs, sky
+from gwgbm_workflow.core import sky, spans
+from gwgbm_workflow.ranking import overlap
+from gwgbm_workflow.search import background, counts, pairs
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.search.slides import slide_overlaps
 from tests import memory_search

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io.skymaps import read_skymap
+from gwgbm_workflow.core.sky import sky_overlap
+from gwgbm_workflow.formats.skymaps import read_skymap
 from gwgbm_workflow.options.search import slide_grid_us
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.search.significance import ifar_yr, p_value, sigma
-from gwgbm_workflow.search.sky import sky_overlap
 from gwgbm_workflow.search.statistic import STATISTICS, ln_statistic
-from gwgbm_workflow.workflow import config
+from gwgbm_workflow.workflow.config import config
 
 YEAR_S = 31_557_600
 BACKGROUND_S = 1348.37 * YEAR_S

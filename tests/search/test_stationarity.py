@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gwgbm_workflow import columns
+from gwgbm_workflow.core import columns
+from gwgbm_workflow.core.spans import JULIAN_YEAR_S
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.search.stationarity import rate_against_shift
-from gwgbm_workflow.spans import JULIAN_YEAR_S
 from tests import memory_search
 
 SETTINGS = Settings(30_000_000, 30_000_000, 70_000_000, max_slide=100, statistic="naive-time", keep_loudest=1000)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gwgbm_workflow.search import sky
+from gwgbm_workflow.core import sky
 from gwgbm_workflow.simulate import gamma, population
 
 DAY = np.array([[1187000000, 1187086400]]) * 10**6

@@ -3,11 +3,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gwgbm_workflow import columns
-from gwgbm_workflow.search import sky
+from gwgbm_workflow.core import columns, sky
+from gwgbm_workflow.core.spans import JULIAN_YEAR_S
 from gwgbm_workflow.simulate import bayestar, detectors, fast_localiser, geometry, gw, population
 from gwgbm_workflow.simulate.detectors import Network
-from gwgbm_workflow.spans import JULIAN_YEAR_S
 
 NETWORK = Network()
 DAY = np.array([[1187000000, 1187086400]]) * 10**6

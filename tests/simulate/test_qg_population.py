@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gwgbm_workflow import columns
-from gwgbm_workflow.errors import InputError
+from gwgbm_workflow.core import columns
+from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.simulate import gw, qg_population
 from gwgbm_workflow.simulate.detectors import Network
 

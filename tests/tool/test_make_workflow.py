@@ -4,7 +4,8 @@ import contextlib
 
 import pytest
 
-from gwgbm_workflow.workflow import box, condor
+from gwgbm_workflow.workflow.backends import condor
+from gwgbm_workflow.workflow.graph import box
 from tests import manual, small, workflows
 from tests.support import call, run
 

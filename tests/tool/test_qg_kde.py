@@ -1,7 +1,7 @@
 import pytest
 
-from gwgbm_workflow.io import models
-from gwgbm_workflow.search import qg
+from gwgbm_workflow.ranking import qg
+from gwgbm_workflow.store import models
 from tests.samples import gw_samples, write_csv
 from tests.support import call
 

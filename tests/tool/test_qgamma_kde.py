@@ -2,10 +2,10 @@ import h5py
 import numpy as np
 import pytest
 
-from gwgbm_workflow import columns
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.io import models
-from gwgbm_workflow.search import qgamma
+from gwgbm_workflow.core import columns
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.ranking import qgamma
+from gwgbm_workflow.store import models
 from tests.samples import gamma_noise, gamma_signal, timed, write_csv
 from tests.support import call, run
 

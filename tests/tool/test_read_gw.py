@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io.pycbc_files import read_psd
+from gwgbm_workflow.sources.gw.pycbc_files import read_psd
 from tests.gw_files import END, LOUD, START, copy_run, one, read_gw, refusal, rewrite
 
 DAY_YR = 1 / 365.25

@@ -6,9 +6,9 @@ import pytest
 from astropy.io import fits
 from ligo.skymap.io import read_sky_map
 
-from gwgbm_workflow import spans
-from gwgbm_workflow.io import open_tables
-from gwgbm_workflow.io.segments import read_segments
+from gwgbm_workflow.core import spans
+from gwgbm_workflow.formats.segments import read_segments
+from gwgbm_workflow.sources import open_tables
 from gwgbm_workflow.tool.simulate import main
 
 

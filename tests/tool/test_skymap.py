@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.io import triggers
+from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.localise import failures, routes
+from gwgbm_workflow.store import triggers
 from tests.gw_files import START, QuickBayestar, copy_run, flat, one, read_gw, refusal, skymap
 
 

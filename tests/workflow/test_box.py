@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gwgbm_workflow.workflow import box
-from gwgbm_workflow.workflow.graph import In, Node, Out
+from gwgbm_workflow.workflow.graph import box
+from gwgbm_workflow.workflow.graph.nodes import In, Node, Out
 from gwgbm_workflow.workflow.making import write_workflow
 from tests.support import run
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gwgbm_workflow import options
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.workflow.config import load
-from gwgbm_workflow.workflow.graph import Raw
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.workflow.config.config import load
+from gwgbm_workflow.workflow.graph.nodes import Raw
 
 
 @pytest.fixture(autouse=True)

@@ -2,9 +2,9 @@ import subprocess
 
 import pytest
 
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.workflow import activity, condor, dagman
-from gwgbm_workflow.workflow.config import load
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.workflow.backends import activity, condor, dagman
+from gwgbm_workflow.workflow.config.config import load
 from tests.support import run
 
 classad = pytest.importorskip("classad2", reason="HTCondor's bindings exist only for Linux")

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io import atomic, hdf
+from gwgbm_workflow.core import atomic
+from gwgbm_workflow.store import hdf
 from tests import small, workflows
 from tests.support import run
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gwgbm_workflow.workflow import activity
+from gwgbm_workflow.workflow.backends import activity
 from tests.support import run
 
 

@@ -4,9 +4,10 @@ import subprocess
 
 import pytest
 
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.workflow import activity, planning
-from gwgbm_workflow.workflow.graph import In, Node, Out, Raw, StagedFile
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.workflow.backends import activity
+from gwgbm_workflow.workflow.graph import planning
+from gwgbm_workflow.workflow.graph.nodes import In, Node, Out, Raw, StagedFile
 from gwgbm_workflow.workflow.making import write_workflow
 from tests.support import run
 

@@ -1,8 +1,8 @@
 """A five-node workflow whose nodes are a shell script, for testing the engine without the search."""
 
-from gwgbm_workflow.workflow import local
-from gwgbm_workflow.workflow.config import load
-from gwgbm_workflow.workflow.graph import Graph, In, Node, Out, Raw, StagedFile
+from gwgbm_workflow.workflow.backends import local
+from gwgbm_workflow.workflow.config.config import load
+from gwgbm_workflow.workflow.graph.nodes import Graph, In, Node, Out, Raw, StagedFile
 from gwgbm_workflow.workflow.making import write_workflow
 
 # step NAME OUTPUT WORD...: joins its words, or the files they name. It first runs HOME/NAME.sh, if that exists.

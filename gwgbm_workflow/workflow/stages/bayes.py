@@ -4,13 +4,14 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...io import models, training
+from ...analysis import samples as training
+from ...core import digests
+from ...core.spans import duration_s
 from ...options.bayes import QGAMMA_TRAINING_KEYS
 from ...options.search import NEEDS
-from ...spans import duration_s
-from .. import digests
-from ..config import Config
-from ..graph import Argument, Graph, In, Node, Out, Raw, StagedFile
+from ...store import models
+from ..config.config import Config
+from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
 from .gw import add_noise_sample
 from .injections import check_detectors, statistics
 from .products import Ingest

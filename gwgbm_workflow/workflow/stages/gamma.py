@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import columns, limits, spans
-from ...errors import InputError
-from ...io import poshist, times, triggers
-from ...io.triggers import Triggers
-from ...spans import SECOND, Spans
-from ..config import Config
-from ..graph import Argument, Graph, In, Node, Out, Raw, StagedFile
+from ...core import columns, limits, spans
+from ...core.errors import InputError
+from ...core.spans import SECOND, Spans
+from ...formats import times
+from ...sources.gamma import poshist
+from ...store import triggers
+from ...store.triggers import Triggers
+from ..config.config import Config
+from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
 from . import gamma_listing
 from .gamma_listing import SECTION, Listing
 from .products import Block, Ingest, file_name

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import columns, spans
-from ...columns import Array, Table
-from ...errors import InputError
-from ...io import open_tables, times
-from ...io.segments import read_segments
-from ...io.targeted_search import maps, results, thinning, windows
-from ...spans import Spans
-from .. import digests
-from ..config import Config
-from ..graph import Graph
+from ...core import columns, digests, spans
+from ...core.columns import Array, Table
+from ...core.errors import InputError
+from ...core.spans import Spans
+from ...formats import times
+from ...formats.segments import read_segments
+from ...sources import open_tables
+from ...sources.gamma.targeted_search import maps, results, thinning, windows
+from ..config.config import Config
+from ..graph.nodes import Graph
 from . import scans
 
 SECTION = "workflow-gamma"

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import columns, spans
-from ...columns import Table
-from ...errors import InputError
-from ...io import atomic, coinc_xml, frames, gw_input, pycbc_runs
-from ...io.frames import Frame
-from ...io.gw_input import Selection
-from ...io.pycbc_runs import Run
-from ...io.segments import read_segments
-from ...io.triggers import Triggers
-from .. import digests
-from ..config import Config
-from ..graph import Argument, Graph, In, Node, Out, Raw, StagedFile
+from ...core import atomic, columns, digests, spans
+from ...core.columns import Table
+from ...core.errors import InputError
+from ...formats import frames
+from ...formats.frames import Frame
+from ...formats.segments import read_segments
+from ...sources.gw import coinc_xml, gw_input, pycbc_runs
+from ...sources.gw.gw_input import Selection
+from ...sources.gw.pycbc_runs import Run
+from ...store.triggers import Triggers
+from ..config.config import Config
+from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
 from .products import Block, Ingest, file_name
 
 _GW = "workflow-gw"

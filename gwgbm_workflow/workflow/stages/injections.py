@@ -5,14 +5,13 @@ import os
 
 import numpy as np
 
-from ... import spans
-from ...errors import InputError
-from ...io import injections
+from ...core import digests, spans
+from ...core.errors import InputError
 from ...options.injections import POPULATION_KEYS, SECTION, TABLE_KEYS
 from ...options.search import NEEDS
-from .. import digests
-from ..config import Config
-from ..graph import Argument, Graph, In, Node, Out
+from ...store import injections
+from ..config.config import Config
+from ..graph.nodes import Argument, Graph, In, Node, Out
 from .search import ClosedBox, Store, add_background
 
 _PER_JOB = {"fast": 100_000, "bayestar": 2000}

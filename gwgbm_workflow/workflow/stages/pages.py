@@ -2,14 +2,14 @@
 
 import functools
 
-from ... import spans
-from ...io.atomic import write_text
-from ...io.provenance import PROVENANCE_FILE
+from ...core import digests, spans
+from ...core.atomic import write_text
 from ...options.pages import CLOSED_SECTIONS, OPEN_BACKGROUND, OPEN_FOLLOWUPS
-from .. import digests, provenance
-from ..box import OPEN_BOX
-from ..config import Config
-from ..graph import Argument, Graph, In, Node, Out, StagedFile
+from ...store.provenance import PROVENANCE_FILE
+from ..config.config import Config
+from ..graph import provenance
+from ..graph.box import OPEN_BOX
+from ..graph.nodes import Argument, Graph, In, Node, Out, StagedFile
 from .gw import strain_arguments
 from .search import ClosedBox, Store
 

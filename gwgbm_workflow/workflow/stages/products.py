@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ...spans import Spans
+from ...core.spans import Spans
 
 
 @dataclass(frozen=True)

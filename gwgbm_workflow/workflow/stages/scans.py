@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ... import __version__
-from ...columns import Table
-from ...errors import InputError
-from ...io import hdf
-from .. import digests
-from ..config import Config
-from ..graph import Graph, StagedFile
+from ...core import digests
+from ...core.columns import Table
+from ...core.errors import InputError
+from ...store import hdf
+from ..config.config import Config
+from ..graph.nodes import Graph, StagedFile
 
 
 def remembered(

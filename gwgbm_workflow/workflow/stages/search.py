@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import limits, spans
-from ...errors import InputError, collect
+from ...core import limits, spans
+from ...core.errors import InputError, collect
+from ...core.spans import SECOND
 from ...options.search import NEEDS, REMEDIES, slide_grid_us
-from ...spans import SECOND
-from ..config import Config
-from ..graph import Argument, Graph, In, Node, Out
+from ..config.config import Config
+from ..graph.nodes import Argument, Graph, In, Node, Out
 from .products import Block, Ingest
 
 _CHUNK_LIVE_TIME_S = 2_500_000

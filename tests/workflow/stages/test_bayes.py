@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gwgbm_workflow.io import models
-from gwgbm_workflow.search import qg, qgamma
+from gwgbm_workflow.ranking import qg, qgamma
+from gwgbm_workflow.store import models
 from tests import cases
 from tests.samples import gamma_noise, gamma_signal, gw_samples, write_csv
 from tests.workflows import PAGES, Tables, make, make_and_run, run_nodes

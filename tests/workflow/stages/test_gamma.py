@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from gwgbm_workflow.errors import InputError
+from gwgbm_workflow.core.errors import InputError
 from tests.gbm_files import GPS, ingest, plan, seconds, write_map, write_poshist
 
 TABLE = "triggers = gamma.csv\nsegments = segments.txt\n"

@@ -6,10 +6,10 @@ import shutil
 import h5py
 import pytest
 
-from gwgbm_workflow.errors import InputError
-from gwgbm_workflow.io import triggers
-from gwgbm_workflow.workflow import config
-from gwgbm_workflow.workflow.graph import Graph
+from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.store import triggers
+from gwgbm_workflow.workflow.config import config
+from gwgbm_workflow.workflow.graph.nodes import Graph
 from gwgbm_workflow.workflow.stages import gw
 from tests import manual
 from tests.gw_files import END, LOUD, START, QuickBayestar, copy_run, one, refusal

@@ -1,0 +1,48 @@
+"""What injections add to the open box: each candidate's p_astro, and a limit on the rate of joint signals."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.columns import Array, Table
+from ..core.spans import JULIAN_YEAR_S
+from ..search import rates, sensitivity
+from ..store.injections import Sensitivity
+
+_MPC3_PER_GPC3 = 1e9
+
+
+def p_astro(measured: Sensitivity, foreground: Table) -> Array:
+    """Return p_astro for the loudest pair of each GW trigger, and NaN for its other pairs."""
+    values = np.full(len(foreground["ln_stat"]), np.nan)
+    if measured.densities:
+        rows = rates.loudest_of_each_gw_trigger(foreground)
+        values[rows] = rates.p_astro(measured.densities.at(foreground["ln_stat"][rows]))
+    return values
+
+
+def rate_limit(measured: Sensitivity, foreground: Table) -> dict[str, Any]:
+    """Return the limit with what it rests on, and a sentence that states it. A limit that cannot be set is None."""
+    paired = ~np.isnan(measured.injections["ln_stat"])
+    ln_stat, share = measured.injections["ln_stat"], measured.injections["share_mpc3"]
+    count, louder = np.nan, np.zeros(len(share), bool)
+    if measured.densities:
+        count, louder[paired] = rates.signal_limit(
+            measured.densities, foreground["ln_stat"], ln_stat[paired], share[paired]
+        )
+    exposure, error = sensitivity.volume(share * measured.joint_time_s / JULIAN_YEAR_S / _MPC3_PER_GPC3, louder)
+    statement = "No rate limit can be set: no injection is louder than the loudest candidate. Make more injections."
+    if exposure:
+        statement = (
+            f"Mergers like the injections occur at under {count / exposure:.3g} per Gpc³ per year (90% loudest-event "
+            f"limit, flat prior). It rests on the {louder.sum():,} injections that are louder than every candidate, "
+            f"which stand for {exposure:.3g} ± {error:.2g} Gpc³ yr."
+        )
+    return {
+        "confidence": rates.CONFIDENCE,
+        "rate_limit_per_gpc3_yr": count / exposure if exposure else None,
+        "volume_time_gpc3_yr": exposure,
+        "volume_time_error_gpc3_yr": error,
+        "injections": " ".join([measured.notes[0], *(note for note in measured.notes if note.startswith("Warning"))]),
+        "statement": statement,
+    }

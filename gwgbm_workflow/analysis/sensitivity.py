@@ -1,0 +1,132 @@
+"""The steps of gwgbm_sensitivity."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core import columns, spans
+from ..core.columns import Array, Table
+from ..core.errors import InputError
+from ..options.search import NEEDS
+from ..search import rates, sensitivity, slides
+from ..search.background import Background
+from ..search.settings import Search
+from ..store import chunks, search_file
+from ..store.injections import Injections, Sensitivity
+from ..store.triggers import Triggers
+from . import weigh as _weigh
+
+_SUPPLIED_BY = {
+    "ln_q_g": "log_bci (and log_bsn for a Qg model)",
+    "ln_q_gamma": "q_gamma",
+    "i_sky_earth_avoiding": "the Earth's position",
+}
+
+
+def with_bayes_factors(drawn: Injections, qg_model: Path | None, qgamma_model: Path | None) -> Injections:
+    """Add ``ln_q_g`` and ``ln_q_gamma`` exactly as for real triggers."""
+    no_time = spans.coalesce([])
+    gw = _weigh.with_q_g(Triggers(drawn.gw, no_time), qg_model)
+    gamma = _weigh.with_q_gamma(Triggers(drawn.gamma, no_time), qgamma_model)
+    return replace(drawn, gw=gw.table, gamma=gamma.table)
+
+
+def _open(files: Sequence[Path]) -> tuple[Search, Background]:
+    source = search_file.read(files[0])
+    return source.search, chunks.read_background(files[1], source)
+
+
+def _rank(search: Search, drawn: Injections) -> Array:
+    settings, needs = search.settings, NEEDS[search.settings.statistic]
+    overlap = "i_sky_earth_avoiding" if settings.earth_avoiding else "i_sky_all"
+    for table, names in (drawn.gw, needs.gw), (drawn.gamma, needs.gamma + (overlap,) * needs.maps):
+        for name in names:
+            if lacking := int(np.isnan(table[name]).sum()):
+                raise InputError(
+                    f"[workflow-injections]: {lacking} injected triggers lack {_SUPPLIED_BY.get(name, name)}, which "
+                    f"the statistic {settings.statistic} needs. Give it in their tables; our own population needs a "
+                    "model in [qgamma_kde]."
+                )
+    return sensitivity.rank(search, drawn.gw, drawn.gamma, drawn.gamma[overlap] if needs.maps else None)
+
+
+def _spread(drawn: Injections, values: Array, missing: float) -> Array:
+    """Turn a value for each pair into one for each injection."""
+    spread = np.full(columns.length(drawn.truth), missing, float)
+    spread[drawn.truth["paired"]] = values
+    return spread
+
+
+def _densities(files: Sequence[Path], ln_stat: Array, share_mpc3: Array) -> rates.Densities | None:
+    search, background = _open(files)
+    if search.settings.binned or not search.settings.cluster:
+        raise InputError(f"{files[0]}: p_astro needs clustered pairs without bins. Give such a search as --clustered.")
+    if not (paired := ~np.isnan(ln_stat)).any():
+        return None
+    foreground_s, background_s = slides.split_live_time(slides.live_times_s(search))
+    return rates.densities(
+        background.counts(search, 0), foreground_s / background_s, ln_stat[paired], share_mpc3[paired]
+    )
+
+
+def _notes(drawn: Injections, ln_stat: Array, outside: int) -> list[str]:
+    lost = Counter(drawn.lost) + Counter({"outside the window or the segments": int(np.isnan(ln_stat).sum())})
+    reasons = "".join(f"; {reason}: {count:,}" for reason, count in lost.items())
+    notes = [
+        drawn.description,
+        f"Injections: {columns.length(drawn.truth):,}; paired: {np.sum(~np.isnan(ln_stat)):,}{reasons}.",
+        "An injection's own triggers are not in the slides, so these volumes are for a candidate's exclusive IFAR. Its "
+        "inclusive IFAR is lower, most of all if one loud trigger carries the pair.",
+    ]
+    return notes + [f"{outside:,} injections lie outside the joint live time and are not used."] * bool(outside)
+
+
+def _warnings(search: Search, drawn: Injections, ln_stat: Array, ifar_yr: Array) -> list[str]:
+    """Say where injections could not be treated like the real triggers."""
+    warnings = []
+    if unjudged := int(np.sum(np.isfinite(ln_stat) & (ifar_yr == 0))):
+        warnings.append(
+            f"Warning: {unjudged:,} paired injections count as missed, because no real gamma-ray trigger has their "
+            "spectrum and duration and so their bin has no background."
+        )
+    real, injected = (not np.isnan(table["q_gamma"]).all() for table in (search.gamma, drawn.gamma))
+    if real != injected and len(ln_stat):
+        own, modelled = ("real", "injected") if real else ("injected", "real")
+        warnings.append(
+            f"Warning: the {own} gamma-ray triggers take Qgamma from their table and the {modelled} ones do not. "
+            "What rests on Qgamma here holds only if the model in [qgamma_kde] made that column."
+        )
+    return warnings
+
+
+def measure(drawn: Injections, rankings: Sequence[Sequence[Path]], clustered: Sequence[Path]) -> Sensitivity:
+    """Give each injection an IFAR by each ranking, and by the GW search alone."""
+    ifar_yr: Table = {}
+    for files in reversed(rankings):  # the search's own comes last, and stays open
+        search, background = _open(files)
+        ln_stat = _rank(search, drawn)
+        found = sensitivity.ifar_yr(search, background, drawn.gamma, ln_stat)
+        ifar_yr = {search.settings.statistic: _spread(drawn, found, 0)} | ifar_yr
+    if not np.isnan(drawn.truth["gw_ifar_yr"]).any():
+        ifar_yr[sensitivity.GW_ONLY] = drawn.truth["gw_ifar_yr"]
+
+    joint = spans.intersect(search.gw_segments, search.gamma_segments)
+    if not (used := spans.contains(joint, drawn.truth["time_us"])).any():
+        raise InputError("[workflow-injections]: no injection lies in the joint live time. Check the table's times.")
+    table = {name: drawn.truth[name] for name in ("distance_mpc", "inclination_deg")}
+    table |= {"share_mpc3": drawn.truth["volume_mpc3"] / used.sum(), "ln_stat": _spread(drawn, ln_stat, np.nan)}
+    table, ifar_yr = columns.take(table, used), columns.take(ifar_yr, used)
+    gw_time_s, joint_time_s = spans.duration_s(search.gw_segments), spans.duration_s(joint)
+    grid_yr = sensitivity.ifar_grid_yr(sensitivity.highest_ifar_yr(search))
+    return Sensitivity(
+        table,
+        ifar_yr,
+        sensitivity.volumes(table["share_mpc3"], ifar_yr, grid_yr, joint_time_s / gw_time_s),
+        _densities(clustered, table["ln_stat"], table["share_mpc3"]),
+        gw_time_s,
+        joint_time_s,
+        _notes(drawn, ln_stat, int(np.sum(~used))) + _warnings(search, drawn, ln_stat, found),
+    )

@@ -1,0 +1,1 @@
+"""What every other part shares: triggers, sky maps, times, options, errors and limits."""

@@ -1,0 +1,114 @@
+"""Segment files: ``start end`` lines, with or without segwizard's index and duration, or LIGO_LW XML."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..core import atomic, limits, spans
+from ..core.errors import InputError
+from ..core.spans import SECOND, Spans
+from . import delimited, files, times
+
+_LAYOUTS = "Write each line as 'start end', 'start end duration' or 'index start end duration', in GPS seconds."
+_HEADING = re.compile(r"\D{0,40}start\D{0,40}(end|stop)\D{0,40}", re.IGNORECASE)
+
+
+def _as_spans(path: Path, rows: list[tuple[str, float, float]]) -> Spans:
+    """Check ``(where, start, end)`` rows and return their union."""
+    seconds = np.array([row[1:] for row in rows]).reshape(-1, 2)
+    backwards = seconds[:, 1:] < seconds[:, :1], "ends before it starts. Give the start first, then the end."
+    for bad, complaint in (*times.gps_faults(seconds), backwards):
+        if bad.any():
+            where, start, end = rows[int(np.argmax(bad.any(axis=1)))]
+            raise InputError(f"{path}: {where}: the segment from {start:.16g} to {end:.16g} {complaint}")
+    return spans.coalesce(spans.microseconds(seconds))
+
+
+def _cells(line: str) -> list[str]:
+    cells = re.split(r"[\s;]+", re.sub(r'",|,[\s"]|["\[\]()]', " ", line).strip(" \t;,"))
+    return [cell.replace(",", ".") for cell in cells] if len(cells) > 1 else cells[0].split(",")
+
+
+def _edges(cells: list[str]) -> tuple[float, float]:
+    """Return the start and end on one line, or raise ValueError with words that follow the line."""
+    try:
+        values = [float(cell) for cell in cells]
+    except ValueError:
+        values = []
+    if not 2 <= len(values) <= 4:
+        raise ValueError(f"is not a segment. {_LAYOUTS}")
+    first = int(len(values) == 4)
+    start, end, *duration = values[first:]
+    if any(map(times.was_rounded, cells[first : first + 2])):
+        raise ValueError(times.ROUNDED)
+    if duration and start <= end and not abs(end - start - duration[0]) < 1:
+        raise ValueError(f"has a duration that is not its end minus its start. {_LAYOUTS}")
+    return start, end
+
+
+def _without_comment(line: str) -> str:
+    line = line.strip()
+    return "" if delimited.is_comment(line) else line[:1] + line[1:].partition("#")[0].rstrip()
+
+
+def _text_rows(path: Path, data: bytes) -> Iterator[tuple[str, float, float]]:
+    bare = map(_without_comment, files.text_lines(path, data))
+    lines = [
+        (number, line) for number, line in enumerate(bare, 1) if line.strip(",; \t") and not _HEADING.fullmatch(line)
+    ]
+    # Lines above the first segment are a title, unless they start like a number or hold a time.
+    first = next((index for index, (_, line) in enumerate(lines) if re.search(r"^\W*\d|\d{9}", line[:200])), 0)
+    for number, line in lines[first:]:
+        try:
+            yield f"line {number}", *_edges(_cells(line))
+        except ValueError as error:
+            raise InputError(f"{path}: line {number}: {line[:80]!r} {error}") from None
+
+
+def _xml_lists(path: Path, data: bytes) -> dict[str, Spans]:
+    from igwn_ligolw import ligolw, utils
+    from ligo.skymap.io.events.ligolw import ContentHandler  # it also reads the text ids of O1 and O2
+
+    def rows(name: str) -> Iterator[dict]:
+        for table in ligolw.Table.getTablesByName(document, name):
+            yield from ({column: getattr(row, column) for column in table.columnnames} for row in table)
+
+    try:
+        document = utils.load_fileobj(io.BytesIO(data), contenthandler=ContentHandler)
+        names = {row["segment_def_id"]: f"{row.get('ifos') or ''}:{row['name']}" for row in rows("segment_definer")}
+        lists: dict[str, list[tuple[str, float, float]]] = {name: [] for name in names.values()}
+        for number, row in enumerate(rows("segment"), 1):
+            start, end = (row[key] + 1e-9 * (row.get(f"{key}_ns") or 0) for key in ("start_time", "end_time"))
+            lists[names[row["segment_def_id"]]].append((f"segment row {number}", start, end))
+    except Exception as error:  # the parser passes on whatever its handlers raise
+        raise InputError(f"{path}: is truncated, or not LIGO_LW segments ({error}). Copy or write it again.") from None
+    if not lists:
+        raise InputError(f"{path}: has no segment_definer table. Give a LIGO_LW segment file.")
+    return {name: _as_spans(path, edges) for name, edges in lists.items()}
+
+
+def read_segment_lists(path: Path) -> dict[str, Spans]:
+    """Return each list in a segment file: by "IFO:NAME" for XML, and under "" for text."""
+    data = files.read_bytes(path, limits.MAX_SEGMENT_BYTES)
+    if "".join(itertools.islice(files.text_lines(path, data), 5)).lstrip().startswith("<"):
+        return _xml_lists(path, data)
+    return {"": _as_spans(path, list(_text_rows(path, data)))}
+
+
+def read_segments(path: Path) -> Spans:
+    """Return the union of a file's segments. Of several lists, only a segment query's RESULT can be meant."""
+    lists = read_segment_lists(path)
+    chosen = [name for name in lists if name.endswith(":RESULT")] or list(lists)
+    if len(chosen) > 1:
+        raise InputError(f"{path}: holds several segment lists ({', '.join(chosen)}). Give a file with one.")
+    return lists[chosen[0]]
+
+
+def write_segments(path: Path, segments: Spans) -> None:
+    """Write ``start end`` lines that read back exactly."""
+    lines = (" ".join(f"{edge // SECOND}.{edge % SECOND:06d}" for edge in row) + "\n" for row in segments.tolist())
+    atomic.write_text(path, "# gwgbm segments, format version 1: GPS start and end\n" + "".join(lines))

@@ -1,0 +1,1 @@
+"""What makes a pair loud: statistics, Bayes factors, priors on the delay and sky overlaps."""

@@ -1,0 +1,1 @@
+"""Where triggers come from: one class for each kind of input."""

@@ -1,0 +1,166 @@
+"""The folders of PyCBC offline runs: which files to read, and the candidates that they hold."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...core import columns, spans
+from ...core.columns import Table
+from ...core.errors import InputError
+from ..open_tables import default_ids
+from . import pycbc_files as files
+from .pycbc_files import Statmap
+
+_NAME = re.compile(r"((?:[A-Z]\d)+)-(.+)-\d+-\d+\.(?:hdf|hdf5|h5)")
+
+# Patterns for the description in IFOS-DESCRIPTION-START-DURATION.hdf, best first.
+_STATMAP = ("COMBINE_STATMAP.*FULL_DATA", "COMBINE_STATMAP", "(SNGLS_)?STATMAP.*FULL_DATA", "STATMAP")
+_BANK = ("BANK2HDF", "(PREGEN_)?(TMPLT)?BANK$")
+_TRIGGERS = ("HDF_TRIGGER_MERGE.*FULL_DATA", "HDF_TRIGGER_MERGE")
+_PSDS = ("MERGE_PSDS",)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The files of one run. ``psds`` may lack detectors: only one way of making maps needs them."""
+
+    statmap: Path
+    bank: Path
+    triggers: dict[str, Path]
+    psds: dict[str, Path]
+    content: Statmap
+
+    @property
+    def files(self) -> list[Path]:
+        return list(dict.fromkeys([self.statmap, self.bank, *self.triggers.values(), *self.psds.values()]))
+
+
+def _listing(folder: Path) -> list[tuple[str, str, Path]]:
+    """Return detectors, description and path of the files under a run's folder, but for those of injections."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder. Give pycbc-run a run's folder, and a statmap to pycbc-statmap.")
+    found: dict[Path, tuple[str, str, Path]] = {}
+    seen = {folder.resolve()}
+    for parent, children, names in os.walk(folder, followlinks=True):
+        # Pegasus keeps working copies in its scratch folder.
+        real = {name: Path(parent, name).resolve() for name in sorted(children) if name != "local-site-scratch"}
+        children[:] = [name for name in real if real[name] not in seen]
+        seen.update(real.values())
+        for name in sorted(names):
+            if (match := _NAME.fullmatch(name)) and "INJ" not in match[2]:
+                found.setdefault(Path(parent, name).resolve(), (match[1], match[2], Path(parent, name)))
+    return list(found.values())
+
+
+def _only(paths: Sequence[Path], key: str) -> Path | None:
+    if len(paths) > 1:
+        advice = " To use several detector combinations, join them with pycbc_add_statmap." * (key == "pycbc-statmap")
+        raise InputError(
+            f"{', '.join(map(str, paths))}: each could be the same file of one run. "
+            f"Name one of them as [workflow-gw] {key}.{advice}"
+        )
+    return paths[0] if paths else None
+
+
+@dataclass(frozen=True)
+class _Finder:
+    """Chooses one run's files: given ones inside its folder, then given ones inside no run's, then by name."""
+
+    folder: Path | None
+    folders: Sequence[Path]
+    listing: list[tuple[str, str, Path]]
+
+    def find(self, key: str, given: Sequence[Path], patterns: Sequence[str], detector: str = "") -> Path | None:
+        choices = [
+            [path for path in given if self.folder in path.parents],
+            [path for path in given if not any(folder in path.parents for folder in self.folders)],
+        ]
+        for pattern in patterns:
+            choices.append([p for ifos, name, p in self.listing if detector in ifos and re.match(pattern, name)])
+        return _only(next(filter(None, choices), []), key)
+
+    def need(self, key: str, given: Sequence[Path], patterns: Sequence[str], detector: str = "") -> Path:
+        if (path := self.find(key, given, patterns, detector)) is None:
+            name = f"{detector or '*'}-{patterns[0].replace('.*', '*')}*.hdf"
+            problem = f"{self.folder}: holds no {name}" if self.folder else f"the run has no file like {name}"
+            raise InputError(f"{problem}. Give that file as [workflow-gw] {key}.")
+        return path
+
+
+def find_runs(
+    folders: Sequence[Path],
+    statmaps: Sequence[Path] = (),
+    banks: Sequence[Path] = (),
+    triggers: Sequence[Path] = (),
+    psds: Sequence[Path] = (),
+) -> list[Run]:
+    """Return the runs in the order in which they claim time: by the start of their analysed time, then by path."""
+    folders = list(dict.fromkeys(folder.absolute() for folder in folders))
+    statmaps, banks = [path.absolute() for path in statmaps], [path.absolute() for path in banks]
+    given_triggers = {path.absolute(): files.detectors_of(path, files.TRIGGERS) for path in triggers}
+    given_psds = {path.absolute(): files.detectors_of(path, files.PSDS) for path in psds}
+    runs: list[Run] = []
+    for finder in [_Finder(folder, folders, _listing(folder)) for folder in folders] or [_Finder(None, [], [])]:
+        statmap = finder.need("pycbc-statmap", statmaps, _STATMAP)
+        run = Run(statmap, finder.need("pycbc-bank", banks, _BANK), {}, {}, files.read_statmap(statmap))
+        if any(other.statmap == statmap for other in runs):
+            raise InputError(f"{statmap}: would serve several runs. Give a statmap inside the folder of its own run.")
+        for name in run.content.detectors:
+            own = [path for path, detectors in given_triggers.items() if name in detectors]
+            run.triggers[name] = finder.need("pycbc-triggers", own, _TRIGGERS, name)
+            files.check_bank(run.bank, run.triggers[name], name)
+            own = [path for path, detectors in given_psds.items() if name in detectors]
+            if psd := finder.find("pycbc-psds", own, _PSDS, name):
+                run.psds[name] = psd
+        runs.append(run)
+    return sorted(runs, key=lambda run: (run.content.analysed[:1, 0].tolist(), run.statmap))
+
+
+def candidates(run: Run) -> Table:
+    """Return the run's candidates with all that cuts need, from the statmap and the bank."""
+    table, detectors = run.content.table, run.content.detectors
+    times = np.array([table[f"{name}_time"] for name in detectors])
+    time_us = spans.microseconds(np.nanmean(times, axis=0))
+    templates = files.read_templates(run.bank, table["template_id"], run.statmap)
+    return {
+        **table,
+        **templates,
+        "time_us": time_us,
+        "id": default_ids(time_us, templates["mass1"], templates["mass2"]),
+        "ifos": np.array(["".join(np.array(detectors)[row]) for row in (times > 0).T], str),
+    }
+
+
+def with_singles(run: Run, table: Table) -> Table:
+    """Add ``rho_hat`` to some of the run's candidates, and each detector's SNR, phase and PSD file."""
+    table = dict(table)
+    power = np.zeros(columns.length(table))
+    for name in run.content.detectors:
+        triggered = table[f"{name}_time"] > 0
+        snr, phase = np.full((2, len(power)), np.nan)
+        if triggered.any():
+            singles = files.read_singles(run.triggers[name], name, columns.take(table, triggered), run.statmap)
+            snr[triggered], phase[triggered] = singles["snr"], singles["phase"]
+            power[triggered] += singles["newsnr"].astype(float) ** 2
+        del table[f"{name}_trigger_id"]
+        table |= {f"{name}_snr": snr, f"{name}_phase": phase}
+        table[f"{name}_psd_file"] = np.full(len(power), str(run.psds.get(name, "")))
+    return table | {"rho_hat": np.sqrt(power)}
+
+
+def check_psds(run: Run) -> None:
+    """Refuse a run whose PSDs cannot give its candidates maps."""
+    for name in run.content.detectors:
+        if name not in run.psds:
+            raise InputError(
+                f"{run.statmap}: its run has no {name}-MERGE_PSDS file, so no sky map can be made. "
+                "Give [workflow-gw] pycbc-psds, or strain as [skymap] frame-files."
+            )
+        times = run.content.table[f"{name}_time"]
+        for time in times[times > 0][:1]:
+            if files.read_psd(run.psds[name], name, time) is None:
+                raise InputError(f"{run.psds[name]}: does not cover the time of {run.statmap}. Give files of one run.")

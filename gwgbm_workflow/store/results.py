@@ -1,0 +1,126 @@
+"""What users take away: the summary, the CSV tables, and the same results laid out like a PyCBC statmap file."""
+
+import csv
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import columns, spans
+from ..core.atomic import replacing, write_text
+from ..core.columns import Array, Table
+from ..core.spans import SECOND, Spans
+from ..search.settings import Search
+from ..search.slides import split_live_time
+from . import hdf
+
+PAIR_COLUMNS = (
+    *("gw_id", "gamma_id", "gw_time", "gamma_time", "dt", "gw_ifar_yr", "ifos", "duration", "spectrum", "llr"),
+    *("ln_q_g", "ln_q_gamma", "i_sky", "ln_stat"),
+)
+BACKGROUND_COLUMNS = (*PAIR_COLUMNS, "shift")
+FOREGROUND_COLUMNS = (
+    *PAIR_COLUMNS,
+    *("n_louder", "ifar_yr", "ifar_is_limit", "p_value", "ifar_exc_yr", "ifar_exc_is_limit", "removed", "p_astro"),
+)
+_TIME_COLUMNS = ("gw_time", "gamma_time", "dt", "shift")
+_PYCBC_NAMES = {
+    "stat": "ln_stat",
+    "ifar": "ifar_yr",
+    "ifar_exc": "ifar_exc_yr",
+    "fap": "p_value",
+    "timeslide_id": "slide",
+}
+_KIND = "results"
+
+
+def summarise(search: Search, n_background: int, live_s: Array) -> dict[str, Any]:
+    """Return the figures of a search that say nothing about zero-lag pairs."""
+    foreground_s, background_s = split_live_time(live_s)
+    return {
+        "format_version": hdf.FORMAT_VERSION,
+        "n_gw": columns.length(search.gw),
+        "n_gamma": columns.length(search.gamma),
+        "n_slides": 2 * search.settings.max_slide,
+        "n_background": n_background,
+        "trials": search.settings.trials,
+        "foreground_time_s": foreground_s,
+        "background_time_s": background_s,
+    }
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a JSON file with its format version."""
+    write_text(path, json.dumps({"format_version": hdf.FORMAT_VERSION} | content, indent=2) + "\n")
+
+
+def _cells(name: str, column: Array) -> list[str]:
+    if column.dtype.kind == "U":
+        # A leading apostrophe stops a spreadsheet from taking text for a formula.
+        return [f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text for text in column.tolist()]
+    if column.dtype.kind in "bi":
+        return [str(value) for value in column.astype(np.int64).tolist()]
+    form = ".6f" if name in _TIME_COLUMNS else ".8g" if column.dtype == np.float32 else ".12g"
+    return ["" if value != value else format(value, form) for value in column.tolist()]
+
+
+def write_csv(path: Path, table: Table, names: Sequence[str]) -> None:
+    """Write some columns under a one-line header. A missing value is an empty cell; yes and no are 1 and 0."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(names)
+        for start in range(0, columns.length(table), 10_000):
+            writer.writerows(zip(*(_cells(name, table[name][start : start + 10_000]) for name in names), strict=True))
+
+
+@dataclass(frozen=True)
+class Results:
+    """The open box. Pair tables have the columns of the CSV files, and each pair's rows in the search file."""
+
+    foreground: Table
+    background: Table
+    curve: Table
+    """The count of noise pairs against IFAR, from ``search.expectation.noise_curve``."""
+    segments: dict[str, Spans]
+    """``gw``, ``gamma``, ``coinc`` (their intersection) and ``foreground_veto`` (what hierarchical removal took)."""
+    summary: dict[str, Any]
+    """That of summary.json, and ``foreground_time_exc_s`` and ``background_time_exc_s``."""
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def write(path: Path, results: Results) -> None:
+    """Write the results in HDF5, with PyCBC's names linked to ours."""
+    with hdf.create(path, _KIND) as file:
+        for name in "foreground", "background":
+            group = hdf.write_table(file, name, getattr(results, name))
+            for theirs, ours in _PYCBC_NAMES.items():
+                if ours in group:
+                    group[theirs] = group[ours]
+        hdf.write_table(file, "curve", results.curve)
+        for name, segments in results.segments.items():
+            hdf.write_table(
+                file, f"segments/{name}", {"start": segments[:, 0] / SECOND, "end": segments[:, 1] / SECOND}
+            )
+        hdf.write_json(file, "summary", results.summary)
+        hdf.write_json(file, "settings", results.settings)
+        file.attrs["timeslide_interval"] = results.settings["step_us"] / SECOND
+        for name in "foreground_time", "background_time", "foreground_time_exc", "background_time_exc":
+            file.attrs[name] = results.summary[f"{name}_s"]
+
+
+def read(path: Path) -> Results:
+    """Read what ``write`` stored."""
+    with hdf.read(path, _KIND) as file:
+        foreground, background = (
+            hdf.read_table(file[name], [key for key in file[name] if key not in _PYCBC_NAMES])
+            for name in ("foreground", "background")
+        )
+        segments = {
+            name: spans.microseconds(np.column_stack([group["start"], group["end"]]))
+            for name, group in file["segments"].items()
+        }
+        summary, settings = hdf.read_json(file, "summary"), hdf.read_json(file, "settings")
+        return Results(foreground, background, hdf.read_table(file["curve"]), segments, summary, settings)

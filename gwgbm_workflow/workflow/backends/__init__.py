@@ -1,0 +1,1 @@
+"""What runs a plan: DAGMan, or a pool of processes on one machine."""

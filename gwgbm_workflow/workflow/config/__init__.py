@@ -1,0 +1,1 @@
+"""From ini files to a checked configuration."""
