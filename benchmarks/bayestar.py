@@ -9,6 +9,7 @@ import numpy as np
 
 from gwgbm_workflow.core import spans
 from gwgbm_workflow.core.columns import Array, Table
+from gwgbm_workflow.core.triggers import TriggerSet
 from gwgbm_workflow.store import triggers
 
 from .processes import Usage, run
@@ -62,8 +63,8 @@ def _run(scratch: Path, *command: object) -> Usage:
 def _ours(scratch: Path, frames: list[Path], table: Table) -> tuple[Usage, list[Path]]:
     time_us = spans.microseconds(np.mean(list(table.values()), axis=0))
     same = {name: np.full(len(time_us), value) for name, value in (MASSES | {"ifos": "".join(DETECTORS)}).items()}
-    found = triggers.complete("gw", table | same | {"time_us": time_us, "id": time_us.astype(str)})
-    triggers.write(scratch / "gw.hdf", "gw", triggers.Triggers(found, spans.microseconds([[START, START + DURATION]])))
+    found = table | same | {"time_us": time_us, "id": time_us.astype(str)}
+    triggers.write(scratch / "gw.hdf", TriggerSet.of("gw", found, spans.microseconds([[START, START + DURATION]])))
     usage = _run(
         scratch,
         *("gwgbm_skymap", "--gw-file", scratch / "gw.hdf", "--map-store", tempfile.mkdtemp(dir=scratch)),

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from gwgbm_workflow.core.columns import Array, Table
+from gwgbm_workflow.core.triggers import TriggerSet
 from gwgbm_workflow.ranking.kde import Bandwidth
 from gwgbm_workflow.store import models, triggers
 
@@ -64,7 +65,7 @@ def measure(scratch: Path) -> dict[str, float]:
     rng = np.random.default_rng(0)
     signal, noise = simulate(rng, N_SIGNAL, 1), simulate(rng, N_NOISE, 5e-4)
     model_file, stored, result = scratch / "qgamma.hdf", scratch / "qgamma_triggers.hdf", scratch / "ln_q.npy"
-    triggers.write(stored, "gamma", triggers.Triggers(noise, SPAN_US))
+    triggers.write(stored, TriggerSet("gamma", noise, SPAN_US))
     train = run(
         program("qgamma_kde"),
         *("--signal-table", write_csv(scratch / "qgamma_signal.csv", signal)),

@@ -9,17 +9,20 @@ import dataclasses
 
 import numpy as np
 
+from gwgbm_workflow.analysis import pairs, weigh
 from gwgbm_workflow.core import columns, sky, spans
 from gwgbm_workflow.core.columns import Table
 from gwgbm_workflow.core.spans import JULIAN_YEAR_S, SECOND
-from gwgbm_workflow.options.search import NEEDS
+from gwgbm_workflow.core.triggers import TriggerSet, completed
 from gwgbm_workflow.ranking import qgamma
-from gwgbm_workflow.search import background, pairs, sensitivity
-from gwgbm_workflow.search.settings import Search, Settings, classify
-from gwgbm_workflow.search.statistic import STATISTICS, gamma_far_hz
+from gwgbm_workflow.ranking.statistics.naive import NaiveTime, NaiveTimeSky
+from gwgbm_workflow.ranking.statistics.raven import Raven
+from gwgbm_workflow.ranking.statistics.weighted import Weighted
+from gwgbm_workflow.search import sensitivity
+from gwgbm_workflow.search.injections import Injections
+from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.simulate import fast_localiser, gamma, injections, population, run
 from gwgbm_workflow.simulate.detectors import Network
-from gwgbm_workflow.store.injections import Injections
 from tests.memory_search import Maps
 
 DAYS, NSIDE, MIN_LLR, INJECTIONS = 40, 16, 8.0, 30000
@@ -38,20 +41,18 @@ def method(max_far_per_day: float = np.inf, **changes: object) -> Method:
 
 
 METHODS = {
-    "naive-time": method(statistic="naive-time"),
-    "naive-time-sky": method(statistic="naive-time-sky"),
+    "naive-time": method(statistic=NaiveTime()),
+    "naive-time-sky": method(statistic=NaiveTimeSky()),
     "full, configuration 1": method(binned=True, trials=24),
     "full, configuration 2": method(),
     "full, configuration 3": method(2),
     "full, configuration 3, physical": method(2, time_prior="physical"),
-    "raven": method(2, statistic="raven"),
-    "weighted, GW factor only": method(statistic="weighted", gamma_signal_fraction=0.5),
-    "weighted, gamma-ray factor only": method(2, statistic="weighted", gw_signals_per_yr=1e12),
-    "weighted": method(statistic="weighted"),
-    "weighted, both rates 10 times too high": method(
-        statistic="weighted", gw_signals_per_yr=30, gamma_signal_fraction=1e-3
-    ),
-    "weighted, physical": method(statistic="weighted", time_prior="physical"),
+    "raven": method(2, statistic=Raven()),
+    "weighted, GW factor only": method(statistic=Weighted(gamma_signal_fraction=0.5)),
+    "weighted, gamma-ray factor only": method(2, statistic=Weighted(gw_signals_per_yr=1e12)),
+    "weighted": method(statistic=Weighted()),
+    "weighted, both rates 10 times too high": method(statistic=Weighted(30, 1e-3)),
+    "weighted, physical": method(statistic=Weighted(), time_prior="physical"),
 }
 REFERENCES = ("full, configuration 3", "raven")
 
@@ -63,7 +64,7 @@ def passes_cuts(triggers: Table) -> np.ndarray:
 
 @dataclasses.dataclass
 class Simulated:
-    run: run.Run
+    run: run.Simulation
     gw_maps: np.ndarray
     gamma_maps: np.ndarray
     injected: dict[str, Injections]
@@ -99,26 +100,21 @@ def simulate(seed: int, mergers_per_yr: float) -> Simulated:
 
 def measure(data: Simulated, ranking: Method) -> dict[str, np.ndarray]:
     """Return the IFAR of every injection of each population."""
-    settings, statistic = ranking.settings, STATISTICS[ranking.settings.statistic]
+    settings = ranking.settings
     min_ifar_yr = 86400 / JULIAN_YEAR_S / ranking.max_far_per_day
     kept = data.run.gw["ifar_yr"] > min_ifar_yr
-    gw, seen = columns.take(data.run.gw, kept), dict(data.run.gamma)
-    kinds, seen["kind"] = classify(seen["spectrum"], seen["duration"])
-    seen["far_hz"] = gamma_far_hz(seen["llr"], data.run.gamma_segments)
-    seen["sky_factor"] = sky.visible_fraction(seen["earth_radius_deg"])
-    gw["weight"], seen["weight"] = statistic.gw_weight(gw, settings), statistic.gamma_weight(seen, settings)
-    search = Search(settings, gw, seen, data.run.gw_segments, data.run.gamma_segments, kinds)
-    uses_maps = NEEDS[settings.statistic].maps
+    gw = TriggerSet("gw", completed("gw", data.run.gw), data.run.gw_segments).take(kept)
+    seen = TriggerSet("gamma", completed("gamma", data.run.gamma), data.run.gamma_segments)
+    search, uses_maps = weigh.make_search(settings, gw, seen), settings.statistic.needs.maps
     maps = (Maps(data.gw_maps[kept], NSIDE), Maps(data.gamma_maps, NSIDE)) if uses_maps else None
-    tally = background.Tally(search)
-    for tile in pairs.slid_tiles(search, maps, (0, 2**62)):
-        tally.add(tile)
-
-    slid, ifars = tally.result(), {}
+    slid, ifars = pairs.background(search, maps), {}
     for jet, each in data.injected.items():
         each = each.without_pairs(each.gw["ifar_yr"] <= min_ifar_yr, "cut")
         ln_stat = sensitivity.rank(
-            search, each.gw, each.gamma, each.gamma["i_sky_earth_avoiding"] if uses_maps else None
+            search,
+            TriggerSet("gw", completed("gw", each.gw)),
+            TriggerSet("gamma", completed("gamma", each.gamma)),
+            each.gamma["i_sky_earth_avoiding"] if uses_maps else None,
         )
         ifars[jet] = np.zeros(INJECTIONS)
         ifars[jet][each.truth["paired"]] = sensitivity.ifar_yr(search, slid, each.gamma, ln_stat)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import gwgbm_workflow
-from gwgbm_workflow.options import OPTIONS
+from gwgbm_workflow.options import declared
 
 project = "gwgbm_workflow"
 release = gwgbm_workflow.__version__
@@ -32,8 +32,8 @@ def plain(text: str) -> str:
 
 def ini_keys() -> str:
     lines = []
-    order = list(dict.fromkeys(section for section, _ in OPTIONS))
-    by_section = sorted(OPTIONS.values(), key=lambda option: order.index(option.section))
+    order = list(dict.fromkeys(section for section, _ in declared()))
+    by_section = sorted(declared().values(), key=lambda option: order.index(option.section))
     for section, options in itertools.groupby(by_section, key=lambda option: option.section):
         lines += ["", f"## {plain(f'[{section}]')}", "", "| key | default | value | meaning |", "|---|---|---|---|"]
         for option in options:

@@ -7,6 +7,8 @@ import h5py
 import numpy as np
 from astropy.io import fits
 
+from gwgbm_workflow.core import spans
+from gwgbm_workflow.core.triggers import join
 from gwgbm_workflow.store import triggers
 from gwgbm_workflow.workflow.config import config
 from gwgbm_workflow.workflow.graph.nodes import Graph
@@ -73,7 +75,8 @@ def plan(folder, keys):
     """Return the stage's graph and products for these lines of [workflow-gamma], with the staged files written."""
     (ini := folder / "gamma.ini").write_text(f"[workflow-gamma]\n{keys}\n")
     graph = Graph()
-    products = gamma.add(graph, config.load([ini], output_dir=folder / "out", check=gamma.check))
+    loaded = config.load([ini], output_dir=folder / "out", check=gamma.check)
+    products = gamma.add(graph, loaded, gamma.survey(graph, loaded), spans.ALL_TIME)
     for staged in graph.staged:
         staged.write(folder / "out" / staged.path)
     return graph, products
@@ -85,7 +88,7 @@ def ingest(folder, keys):
     with contextlib.chdir(folder / "out"):
         for node in graph.nodes:
             call(node.executable, *(getattr(argument, "path", argument) for argument in node.arguments))
-        return triggers.join([triggers.read(Path(block.triggers), "gamma") for block in products.blocks])
+        return join([triggers.read(Path(block.triggers), "gamma") for block in products.blocks])
 
 
 def seconds(time_us):

@@ -74,11 +74,12 @@ class QuickBayestar:
 
     def __init__(self, monkeypatch, fault=lambda number, singles: None):
         self.calls, self.fault = [], fault
-        monkeypatch.setattr(bayestar, "localise", self)
+        monkeypatch.setattr(bayestar.Bayestar, "localise", self)
 
-    def __call__(self, singles, template, f_low, approximant):
+    def __call__(self, event):
         from astropy.table import Table
 
+        singles = event.singles
         self.calls.append(singles)
         if error := self.fault(len(self.calls), singles):
             raise error

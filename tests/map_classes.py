@@ -9,6 +9,7 @@ from pathlib import Path
 import healpy as hp
 import numpy as np
 
+from gwgbm_workflow.analysis.ingest_gamma import add_map
 from gwgbm_workflow.search.pairs import sky_overlaps
 from gwgbm_workflow.store import maps as store
 
@@ -59,7 +60,7 @@ def stored(folder, gw, gamma, hidden):
         if not (folder / f"{name}.hdf").exists():
             with writing(folder / f"{name}.hdf", None) as writer:
                 for arguments in maps:
-                    writer.add(*arguments)
+                    writer.add(*arguments) if name == "gw" else add_map(writer, *arguments)
                 writer.finish(table)
         readers.append(store.MapReader(name, [folder / f"{name}.hdf"], {store.block_digest(table): 0}, hidden))
     return tuple(readers)

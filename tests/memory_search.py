@@ -1,13 +1,15 @@
 """The search run on arrays alone, for tests that need many runs or many maps."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
+from gwgbm_workflow.analysis import pairs as ranking
+from gwgbm_workflow.analysis import weigh
+from gwgbm_workflow.core.triggers import TriggerSet, completed
 from gwgbm_workflow.ranking import overlap
 from gwgbm_workflow.search import background, pairs, significance, slides
-from gwgbm_workflow.search.settings import Search, classify
-from gwgbm_workflow.search.statistic import STATISTICS, gamma_far_hz
 
 ALL_TIME = (0, 2**62)
 
@@ -30,24 +32,17 @@ class Maps:
 
 
 def make_search(settings, gw, gamma, gw_segments, gamma_segments):
-    statistic = STATISTICS[settings.statistic]
-    kinds, kind = classify(gamma["spectrum"], gamma["duration"])
-    if settings.statistic == "raven":
-        gamma = gamma | {"far_hz": gamma_far_hz(gamma["llr"], gamma_segments)}
-    gamma = gamma | {"weight": statistic.gamma_weight(gamma, settings), "kind": kind, "sky_factor": np.ones(len(kind))}
-    return Search(
-        settings, gw | {"weight": statistic.gw_weight(gw, settings)}, gamma, gw_segments, gamma_segments, kinds
+    """Build a search from two tables in time order, for an instrument that sees the whole sky."""
+    gw, gamma = (
+        TriggerSet("gw", completed("gw", gw), gw_segments),
+        TriggerSet("gamma", completed("gamma", gamma), gamma_segments),
     )
+    return weigh.make_search(replace(settings, earth_avoiding=False), gw, gamma)
 
 
 def run(search, maps, edges=ALL_TIME):
     """Return the assessed foreground, the background and the live times, with the run cut at ``edges``."""
-    chunks = []
-    for span in itertools.pairwise(edges):
-        tally = background.Tally(search)
-        for tile in pairs.slid_tiles(search, maps, span):
-            tally.add(tile)
-        chunks.append(tally.result())
+    chunks = [ranking.background(search, maps, span) for span in itertools.pairwise(edges)]
     slid, live_s = background.combine(search, chunks), slides.live_times_s(search)
     return significance.assess(search, slid, live_s, pairs.zero_lag(search, maps, ALL_TIME)), slid, live_s
 

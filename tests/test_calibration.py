@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow.core import sky
+from gwgbm_workflow.core.triggers import TriggerSet
+from gwgbm_workflow.options import Values
+from gwgbm_workflow.ranking.statistics.naive import NaiveTime, NaiveTimeSky
+from gwgbm_workflow.ranking.statistics.raven import Raven
+from gwgbm_workflow.ranking.statistics.weighted import Weighted
 from gwgbm_workflow.search import slides
 from gwgbm_workflow.search.expectation import expected_count, mock_foreground, noise_curve
 from gwgbm_workflow.search.settings import Settings
-from gwgbm_workflow.sources.gw import gw_input
-from gwgbm_workflow.store import triggers
+from gwgbm_workflow.sources.gw import base
 from tests import memory_search
 
 YEAR_S = 31_557_600
@@ -18,11 +22,11 @@ SEEDS = 300
 BASE = Settings(before_us=30_000_000, after_us=30_000_000, step_us=70_000_000, max_slide=120, keep_loudest=200)
 SETTINGS = {
     "full": BASE,
-    "naive-time": replace(BASE, statistic="naive-time"),
-    "naive-time-sky": replace(BASE, statistic="naive-time-sky"),
-    "weighted": replace(BASE, statistic="weighted"),
+    "naive-time": replace(BASE, statistic=NaiveTime()),
+    "naive-time-sky": replace(BASE, statistic=NaiveTimeSky()),
+    "weighted": replace(BASE, statistic=Weighted()),
     "physical": replace(BASE, time_prior="physical"),
-    "raven": replace(BASE, statistic="raven", raven_gw_far_per_day=200, raven_gamma_far_hz=0.015),
+    "raven": replace(BASE, statistic=Raven(200, 0.015)),
     "binned": replace(BASE, binned=True, trials=4),
     "clustered": replace(BASE, cluster=True),
     "clustered, binned": replace(BASE, cluster=True, binned=True, trials=4),
@@ -40,10 +44,9 @@ def pool():
 def cut(search, selection, rng):
     """Louder triggers get heavier templates, as glitches do, so the mass cut changes the statistic's distribution."""
     mass = rng.uniform(1, 2, len(search.gw["time_us"])) * np.exp(-search.gw["ln_q_g"] / 3)
-    table = triggers.complete("gw", search.gw | {"mass1": 2 * mass, "mass2": mass})
-    kept = gw_input.cut(triggers.Triggers(table, search.gw_segments), selection, "noise")
+    kept = base.cut(search.gw.with_columns(mass1=2 * mass, mass2=mass), selection)
     assert sum(kept.dropped.values()) > 0
-    return replace(search, gw=kept.table)
+    return replace(search, gw=kept)
 
 
 def noise_run(seed, settings, pool, selection=None, **sizes):
@@ -51,7 +54,7 @@ def noise_run(seed, settings, pool, selection=None, **sizes):
     search = memory_search.noise(rng, settings, **sizes)
     search = cut(search, selection, rng) if selection else search
     maps = tuple(pool.choose(rng.integers(0, 60, len(side["time_us"]))) for side in (search.gw, search.gamma))
-    return search, *memory_search.run(search, None if settings.statistic == "naive-time" else maps)
+    return search, *memory_search.run(search, maps if settings.statistic.needs.maps else None)
 
 
 def assert_mean(values, expected):
@@ -61,7 +64,10 @@ def assert_mean(values, expected):
     assert np.all(error < 0.1 * np.asarray(expected))
 
 
-CUTS = {"mass cut": gw_input.Selection(max_neutron_star_mass=2), "far cut": gw_input.Selection(max_far_per_day=150)}
+CUTS = {
+    "mass cut": Values({("workflow-gw", "max-neutron-star-mass"): 2}),
+    "far cut": Values({("workflow-gw", "max-far-per-day"): 150}),
+}
 
 
 @pytest.mark.parametrize("name", [*SETTINGS, *CUTS])
@@ -121,4 +127,9 @@ def test_many_real_signals_are_not_taken_for_a_list_made_around_gw_triggers():
     search = memory_search.noise(np.random.default_rng(0), BASE, n_gw=100, n_bursts=60, per_burst=1)
     time_us = np.sort(np.r_[search.gamma["time_us"], search.gw["time_us"][::2] + 2_000_000])
 
-    assert slides.on_source_crowding(replace(search, gamma={"time_us": time_us})) is None
+    assert (
+        slides.on_source_crowding(
+            replace(search, gamma=TriggerSet("gamma", {"time_us": time_us}, search.gamma.segments))
+        )
+        is None
+    )

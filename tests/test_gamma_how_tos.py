@@ -10,7 +10,8 @@ from astropy.table import Table
 
 from gwgbm_workflow.core import limits
 from gwgbm_workflow.formats.times import utc_from_gps
-from gwgbm_workflow.sources import open_tables
+from gwgbm_workflow.sources.gamma.table import read_gamma
+from gwgbm_workflow.sources.gw.table import read_gw
 from tests import manual
 from tests.cases import blob
 from tests.gbm_files import GPS, MET, write_window
@@ -72,7 +73,7 @@ def test_other_instrument_how_to(data, tmp_path):
 
 
 def test_the_tables_of_the_page_on_inputs(tmp_path):
-    readers = open_tables.read_gw, open_tables.read_gamma
+    readers = read_gw, read_gamma
     for text, read, time_us in zip(
         manual.blocks("inputs.md", "text"), readers, (1187008882445000, 1187008884465000), strict=True
     ):

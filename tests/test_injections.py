@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from gwgbm_workflow.analysis import inject as _inject
+from gwgbm_workflow.analysis import inject
+from gwgbm_workflow.analysis.injection_tables import read_user_table
 from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.core.triggers import TriggerSet
 from gwgbm_workflow.ranking import qgamma
 from gwgbm_workflow.report import sensitivity as sensitivity_page
 from gwgbm_workflow.report.document import Site
 from gwgbm_workflow.store import injections, models, triggers
-from gwgbm_workflow.store.triggers import Triggers
 from gwgbm_workflow.workflow.stages import injections as stage
 from tests import brute_force, cases, samples
 from tests.brute_force import US, YEAR_S, Options
@@ -195,7 +196,7 @@ def test_injections_reach_down_to_the_end_of_the_real_gw_list(tmp_path, days, re
     segments = np.array([[cases.T0, cases.T0 + days * 86400 * US]])
     for name, table in ("gw", {"ifar_yr": np.array(real_ifar_yr)}), ("gamma", {"llr": np.array([5.0])}):
         table["time_us"] = cases.T0 + np.arange(len(*table.values()))
-        triggers.write(tmp_path / f"{name}.hdf", name, triggers.Triggers(triggers.complete(name, table), segments))
+        triggers.write(tmp_path / f"{name}.hdf", TriggerSet.of(name, table, segments))
     files = ["--gw-files", tmp_path / "gw.hdf", "--gamma-files", tmp_path / "gamma.hdf"]
     options = ["--count", 2500, *(["--max-far-per-day", cut] if cut else [])]
 
@@ -226,7 +227,7 @@ def test_a_faulty_table_is_refused_by_name(case, tmp_path, text, max_distance, m
     (tmp_path / "table.csv").write_text(text)
 
     with pytest.raises(InputError, match=message):
-        injections.read_user_table(*(tmp_path / f"{name}.csv" for name in ("table", "gw", "gamma")), max_distance)
+        read_user_table(*(tmp_path / f"{name}.csv" for name in ("table", "gw", "gamma")), max_distance)
 
 
 @pytest.mark.parametrize(
@@ -303,5 +304,5 @@ def test_several_jobs_draw_other_mergers_and_fill_the_volume_once(demo, tmp_path
 
 
 def test_one_unknown_ifar_does_not_hide_where_the_real_list_ends():
-    listed = Triggers({"ifar_yr": np.array([0.3, np.nan, 0.02])}, np.array([[0, 10**12]]))
-    assert _inject._lowest_listed_ifar_yr(listed, None) == 0.02
+    listed = TriggerSet("gw", {"ifar_yr": np.array([0.3, np.nan, 0.02])}, np.array([[0, 10**12]]))
+    assert inject._lowest_listed_ifar_yr(listed, None) == 0.02

@@ -17,7 +17,15 @@ MAY_IMPORT = {
     "core": set(),
     "formats": {"core"},
     "ranking": {"core"},
+    "sources": {"core", "formats"},
+    "options": {"core", "ranking", "sources"},
     "search": {"core", "ranking"},
+    "store": {"core", "ranking", "search"},
+    "localise": {"core", "formats", "sources"},
+    "simulate": {"core", "formats", "search", "localise"},
+    "analysis": {"core", "formats", "ranking", "sources", "options", "search", "store", "localise", "simulate"},
+    "report": {"core", "formats", "ranking", "sources", "options", "search", "store", "localise"},
+    "workflow": {"core", "formats", "ranking", "sources", "options", "search", "store", "analysis"},
 }
 
 

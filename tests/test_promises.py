@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow import api
-from gwgbm_workflow.options import OPTIONS
+from gwgbm_workflow.options import declared
 from gwgbm_workflow.store import chunks, results, search_file
 from tests.support import call
 from tests.workflows import read_csv
@@ -25,7 +25,7 @@ def public_names():
     for path in (ROOT / "bin").glob("gwgbm_*"):
         parser = importlib.import_module(f"gwgbm_workflow.tool.{path.name.removeprefix('gwgbm_')}").parser()
         yield from (f"{path.name} {flag}" for flag in parser._option_string_actions if flag not in ("-h", "--help"))
-    yield from (f"[{section}] {key}" for section, key in OPTIONS)
+    yield from (f"[{section}] {key}" for section, key in declared())
     yield from (f"ini/{path.name}" for path in (ROOT / "ini").glob("*.ini"))
     yield from (f"foreground.csv {name}" for name in results.FOREGROUND_COLUMNS)
     yield from (f"background.csv {name}" for name in results.BACKGROUND_COLUMNS)

@@ -1,5 +1,6 @@
 """What injections add to the open box: each candidate's p_astro, and a limit on the rate of joint signals."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from ..core.columns import Array, Table
 from ..core.spans import JULIAN_YEAR_S
 from ..search import rates, sensitivity
-from ..store.injections import Sensitivity
+from ..search.sensitivity import Sensitivity
+from ..store.results import Results
 
 _MPC3_PER_GPC3 = 1e9
 
@@ -19,6 +21,14 @@ def p_astro(measured: Sensitivity, foreground: Table) -> Array:
         rows = rates.loudest_of_each_gw_trigger(foreground)
         values[rows] = rates.p_astro(measured.densities.at(foreground["ln_stat"][rows]))
     return values
+
+
+def with_rates(found: Results, measured: Sensitivity) -> tuple[Results, dict[str, Any]]:
+    """Return the results with p_astro and the statement of the rate limit, and that limit."""
+    limit = rate_limit(measured, found.foreground)
+    foreground = found.foreground | {"p_astro": p_astro(measured, found.foreground)}
+    summary = found.summary | {"notes": [limit["statement"], limit["injections"]]}
+    return replace(found, foreground=foreground, summary=summary), limit
 
 
 def rate_limit(measured: Sensitivity, foreground: Table) -> dict[str, Any]:

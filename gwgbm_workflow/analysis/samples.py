@@ -44,7 +44,7 @@ def read_gamma_triggers(paths: Sequence[Path]) -> Table:
         triggers.read(path, "gamma", names).table if _our_kind(path) else read_gamma_sample(path, needs_times=True)
         for path in paths
     ]
-    table = columns.concatenate(parts)
+    table = columns.concatenate([{name: part[name] for name in names} for part in parts])
     table = columns.take(table, np.lexsort([table[name] for name in reversed(names)]))
     return columns.take(table, np.any([np.diff(table[name], prepend=-np.inf) != 0 for name in names], axis=0))
 

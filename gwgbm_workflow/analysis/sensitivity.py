@@ -1,4 +1,4 @@
-"""The steps of gwgbm_sensitivity."""
+"""Measuring sensitivity: each injection's IFAR against the real background of each statistic."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ import numpy as np
 from ..core import columns, spans
 from ..core.columns import Array, Table
 from ..core.errors import InputError
-from ..options.search import NEEDS
+from ..core.triggers import TriggerSet, completed
 from ..search import rates, sensitivity, slides
 from ..search.background import Background
+from ..search.injections import Injections
+from ..search.sensitivity import Sensitivity
 from ..search.settings import Search
 from ..store import chunks, search_file
-from ..store.injections import Injections, Sensitivity
-from ..store.triggers import Triggers
-from . import weigh as _weigh
+from . import weigh
 
 _SUPPLIED_BY = {
     "ln_q_g": "log_bci (and log_bsn for a Qg model)",
@@ -28,9 +28,8 @@ _SUPPLIED_BY = {
 
 def with_bayes_factors(drawn: Injections, qg_model: Path | None, qgamma_model: Path | None) -> Injections:
     """Add ``ln_q_g`` and ``ln_q_gamma`` exactly as for real triggers."""
-    no_time = spans.coalesce([])
-    gw = _weigh.with_q_g(Triggers(drawn.gw, no_time), qg_model)
-    gamma = _weigh.with_q_gamma(Triggers(drawn.gamma, no_time), qgamma_model)
+    gw = weigh.with_q_g(TriggerSet("gw", completed("gw", drawn.gw)), qg_model)
+    gamma = weigh.with_q_gamma(TriggerSet("gamma", completed("gamma", drawn.gamma)), qgamma_model)
     return replace(drawn, gw=gw.table, gamma=gamma.table)
 
 
@@ -40,17 +39,18 @@ def _open(files: Sequence[Path]) -> tuple[Search, Background]:
 
 
 def _rank(search: Search, drawn: Injections) -> Array:
-    settings, needs = search.settings, NEEDS[search.settings.statistic]
+    settings, needs = search.settings, search.settings.statistic.needs
+    gw, gamma = TriggerSet("gw", drawn.gw), TriggerSet("gamma", drawn.gamma)
     overlap = "i_sky_earth_avoiding" if settings.earth_avoiding else "i_sky_all"
-    for table, names in (drawn.gw, needs.gw), (drawn.gamma, needs.gamma + (overlap,) * needs.maps):
+    for found, names in (gw, needs.gw), (gamma, needs.gamma + (overlap,) * needs.maps):
         for name in names:
-            if lacking := int(np.isnan(table[name]).sum()):
+            if lacking := int(found.lacks(name).sum()):
                 raise InputError(
                     f"[workflow-injections]: {lacking} injected triggers lack {_SUPPLIED_BY.get(name, name)}, which "
-                    f"the statistic {settings.statistic} needs. Give it in their tables; our own population needs a "
-                    "model in [qgamma_kde]."
+                    f"the statistic {settings.statistic.name} needs. Give it in their tables; our own population "
+                    "needs a model in [qgamma_kde]."
                 )
-    return sensitivity.rank(search, drawn.gw, drawn.gamma, drawn.gamma[overlap] if needs.maps else None)
+    return sensitivity.rank(search, gw, gamma, gamma[overlap] if needs.maps else None)
 
 
 def _spread(drawn: Injections, values: Array, missing: float) -> Array:
@@ -92,7 +92,7 @@ def _warnings(search: Search, drawn: Injections, ln_stat: Array, ifar_yr: Array)
             f"Warning: {unjudged:,} paired injections count as missed, because no real gamma-ray trigger has their "
             "spectrum and duration and so their bin has no background."
         )
-    real, injected = (not np.isnan(table["q_gamma"]).all() for table in (search.gamma, drawn.gamma))
+    real, injected = (not np.isnan(table["q_gamma"]).all() for table in (search.gamma.table, drawn.gamma))
     if real != injected and len(ln_stat):
         own, modelled = ("real", "injected") if real else ("injected", "real")
         warnings.append(
@@ -109,17 +109,17 @@ def measure(drawn: Injections, rankings: Sequence[Sequence[Path]], clustered: Se
         search, background = _open(files)
         ln_stat = _rank(search, drawn)
         found = sensitivity.ifar_yr(search, background, drawn.gamma, ln_stat)
-        ifar_yr = {search.settings.statistic: _spread(drawn, found, 0)} | ifar_yr
+        ifar_yr = {search.settings.statistic.name: _spread(drawn, found, 0)} | ifar_yr
     if not np.isnan(drawn.truth["gw_ifar_yr"]).any():
         ifar_yr[sensitivity.GW_ONLY] = drawn.truth["gw_ifar_yr"]
 
-    joint = spans.intersect(search.gw_segments, search.gamma_segments)
+    joint = spans.intersect(search.gw.segments, search.gamma.segments)
     if not (used := spans.contains(joint, drawn.truth["time_us"])).any():
         raise InputError("[workflow-injections]: no injection lies in the joint live time. Check the table's times.")
     table = {name: drawn.truth[name] for name in ("distance_mpc", "inclination_deg")}
     table |= {"share_mpc3": drawn.truth["volume_mpc3"] / used.sum(), "ln_stat": _spread(drawn, ln_stat, np.nan)}
     table, ifar_yr = columns.take(table, used), columns.take(ifar_yr, used)
-    gw_time_s, joint_time_s = spans.duration_s(search.gw_segments), spans.duration_s(joint)
+    gw_time_s, joint_time_s = spans.duration_s(search.gw.segments), spans.duration_s(joint)
     grid_yr = sensitivity.ifar_grid_yr(sensitivity.highest_ifar_yr(search))
     return Sensitivity(
         table,

@@ -1,129 +1,114 @@
-"""The steps of gwgbm_weigh_triggers."""
+"""Building the search: joining the blocks, adding the Bayes factors, and weighing every trigger."""
 
-import argparse
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..core import columns, limits, sky
-from ..core.columns import Table
+from ..core import columns, limits, sky, spans, triggers
+from ..core.columns import Array
 from ..core.errors import InputError
-from ..options.search import NEEDS, REMEDIES, slide_grid_us
+from ..core.triggers import TriggerSet
 from ..search import slides
 from ..search.settings import Search, Settings, classify
-from ..search.statistic import STATISTICS, gamma_far_hz
-from ..store import maps as store
-from ..store import models, triggers
-from ..store.triggers import Triggers
+from ..store import maps, models
+from ..store import triggers as stored
+from . import needs
+
+_FOR_INGEST_ONLY = ("full_results", "reference_us", "coinc_file", "_psd_file")
+"""How the names of columns end that would only make the search file large."""
 
 
-def read_blocks(paths: Sequence[Path], instrument: str) -> tuple[Triggers, dict[str, int]]:
+def read_blocks(paths: Sequence[Path], instrument: str) -> tuple[TriggerSet, dict[str, int]]:
     """Return an instrument's triggers, and each block's first row by its digest."""
-    names = list(triggers.GW_COLUMNS if instrument == "gw" else triggers.GAMMA_COLUMNS)
-    blocks = [triggers.read(path, instrument, names) for path in paths]
-    first_rows, rows, end_us = {}, 0, 0
-    for path, block in zip(paths, blocks, strict=True):
+    blocks, first_rows, rows, end_us = [], {}, 0, 0
+    for path in paths:
+        block = stored.read(path, instrument)
         if len(block.segments):
             if block.segments[0, 0] < end_us:
                 raise InputError(f"{path}: does not follow the file before it. Give each block once, in time order.")
             end_us = block.segments[-1, 1]
-        first_rows[store.block_digest(block.table)] = rows
-        rows += columns.length(block.table)
+        first_rows[maps.block_digest(block.table)] = rows
+        rows += len(block)
+        blocks.append(block.without_columns(*(name for name in block.table if name.endswith(_FOR_INGEST_ONLY))))
     return triggers.join(blocks), first_rows
 
 
-def with_q_g(gw: Triggers, model_file: Path | None) -> Triggers:
+def with_q_g(gw: TriggerSet, model_file: Path | None) -> TriggerSet:
     """Add ``ln_q_g``, which is NaN where the triggers lack what it takes."""
-    ln_q = -gw.table["log_bci"]
+    ln_q = -gw["log_bci"]
     if model_file:
-        known = ~np.isnan(ln_q + gw.table["log_bsn"])
+        known = ~np.isnan(ln_q + gw["log_bsn"])
         ln_q = np.full(len(known), np.nan)
         ln_q[known] = models.read_qg(model_file).ln_q(columns.take(gw.table, known))
-    return replace(gw, table=gw.table | {"ln_q_g": ln_q})
+    return gw.with_columns(ln_q_g=ln_q)
 
 
-def with_q_gamma(gamma: Triggers, model_file: Path | None) -> Triggers:
+def with_q_gamma(gamma: TriggerSet, model_file: Path | None) -> TriggerSet:
     """Add ``ln_q_gamma``: the trigger's own, else the model's, else NaN."""
     with np.errstate(divide="ignore"):
-        ln_q = np.log(gamma.table["q_gamma"])
-    remarks = {}
+        ln_q = np.log(gamma["q_gamma"])
     if model_file:
-        model, wanted = models.read_qgamma(model_file), np.isnan(ln_q)
-        table = {name: gamma.table[name][wanted] for name in ("time_us", "duration", "llr")}
+        model, wanted = models.read_qgamma(model_file), np.isnan(ln_q) & ~np.isnan(gamma["duration"] + gamma["llr"])
+        gamma = gamma.remarked("Qgamma from the trigger table, not the model", np.sum(~np.isnan(ln_q)))
+        table = {name: gamma[name][wanted] for name in ("time_us", "duration", "llr")}
         ln_q[wanted] = model.ln_q(table)
-        remarks = {
-            "Qgamma from the trigger table, not the model": int(np.sum(~wanted)),
-            "duration that Qgamma's training lacked": int(model.is_unseen(table["duration"]).sum()),
-        }
-    remarks = gamma.remarks | {remark: count for remark, count in remarks.items() if count}
-    return replace(gamma, table=gamma.table | {"ln_q_gamma": ln_q}, remarks=remarks)
+        gamma = gamma.remarked("duration that Qgamma's training lacked", model.is_unseen(table["duration"]).sum())
+    return gamma.with_columns(ln_q_gamma=ln_q)
 
 
-def _require(table: Table, names: Sequence[str], instrument: str, setting: str) -> None:
-    for name in names:
-        if (lacking := np.isnan(table[name])).any():
-            raise InputError(
-                f"[coinc] {setting} needs a value that {lacking.sum()} of {len(lacking)} {instrument} triggers lack, "
-                f"first {str(table['id'][lacking][0])!r}. {REMEDIES[name]}"
-            )
-
-
-def _settings(args: argparse.Namespace, gw: Triggers, gamma: Triggers, kinds: list[tuple[str, float]]) -> Settings:
-    before, after, step, max_slide = slide_grid_us(lambda _, key: getattr(args, key.replace("-", "_")))
-    if max_slide is None:
-        edges = np.concatenate([gw.segments, gamma.segments])
-        max_slide = max(1, int(np.ptp(edges)) // step) if len(edges) else 1
+def _settled(settings: Settings, gw: TriggerSet, gamma: TriggerSet, kinds: list[tuple[str, float]]) -> Settings:
+    """Fill in the number of slides and the trials factor where they are left to the triggers."""
+    edges = np.concatenate([gw.segments, gamma.segments])
+    max_slide = settings.max_slide or max(1, int(np.ptp(edges)) // settings.step_us if len(edges) else 1)
     if 2 * max_slide > limits.MAX_SLIDES:
         raise InputError(
             f"[workflow-slides] max-shift and step give {2 * max_slide:,} slides; the limit is {limits.MAX_SLIDES:,}. "
             "Lower max-shift or raise step."
         )
-    binned = args.bins == "spectrum-duration"
     if len(kinds) > limits.MAX_KINDS:
         raise InputError(
             f"The gamma-ray triggers have {len(kinds):,} combinations of spectrum and duration; the limit is "
             f"{limits.MAX_KINDS:,}. Round the table's durations to a grid, such as octaves."
         )
-    natural = len({spectrum for spectrum, _ in kinds}) * len({duration for _, duration in kinds}) if binned else 1
-    return Settings(
-        before_us=before,
-        after_us=after,
-        step_us=step,
-        max_slide=max_slide,
-        statistic=args.statistic,
-        earth_avoiding=args.sky_overlap == "earth-avoiding",
-        cluster=args.cluster,
-        binned=binned,
-        trials=args.trials or max(natural, 1),
-        keep_loudest=args.keep_loudest,
-        time_prior=args.time_prior,
-        mean_delay_s=args.mean_delay,
-        gw_signals_per_yr=args.gw_signals_per_year,
-        gamma_signal_fraction=args.gamma_signal_fraction,
-        raven_gw_far_per_day=args.raven_gw_far_per_day,
-        raven_gamma_far_hz=args.raven_gamma_far_hz,
-    )
+    natural = len({spectrum for spectrum, _ in kinds}) * len({duration for _, duration in kinds})
+    return replace(settings, max_slide=max_slide, trials=settings.trials or (max(natural, 1) if settings.binned else 1))
 
 
-def make_search(gw: Triggers, gamma: Triggers, args: argparse.Namespace) -> Search:
-    """Weigh the triggers, which must have what the statistic needs."""
-    kinds, kind = classify(gamma.table["spectrum"], gamma.table["duration"])
-    settings = _settings(args, gw, gamma, kinds)
-    statistic, needs = STATISTICS[settings.statistic], NEEDS[settings.statistic]
-    _require(gw.table, needs.gw, "GW", f"statistic = {settings.statistic}")
-    _require(gamma.table, needs.gamma, "gamma-ray", f"statistic = {settings.statistic}")
-    sky_factor = np.ones(len(kind))
-    if needs.maps and settings.earth_avoiding:
-        _require(gamma.table, ["earth_radius_deg"], "gamma-ray", "sky-overlap = earth-avoiding")
-        sky_factor = sky.visible_fraction(gamma.table["earth_radius_deg"])
-    gw_table = gw.table | {"weight": statistic.gw_weight(gw.table, settings)}
-    gamma_table = gamma.table | {"far_hz": gamma_far_hz(gamma.table["llr"], gamma.segments)}
-    gamma_table["weight"] = statistic.gamma_weight(gamma_table, settings)
-    return Search(
-        settings, gw_table, gamma_table | {"kind": kind, "sky_factor": sky_factor}, gw.segments, gamma.segments, kinds
-    )
+def _check_reach(settings: Settings, one: TriggerSet, other: TriggerSet) -> None:
+    if (one["out_of_reach"] & spans.contains(settings.reach(other.segments), one["time_us"])).any():
+        raise InputError(
+            f"The stored {triggers.TITLES[one.instrument]} triggers were given maps for shorter slides or other "
+            "segments than these. Make the workflow again with these settings."
+        )
+
+
+def _weights(found: TriggerSet, weight: Array, name: str) -> Array:
+    """Check a statistic's weights. NaN would silently take a trigger's pairs out of the search."""
+    weight = np.where(found["out_of_reach"], np.nan_to_num(weight), weight).astype(float)
+    if (bad := np.isnan(weight) | (weight == np.inf)).any():
+        raise InputError(
+            f"The statistic {name} gives {bad.sum()} of the {triggers.TITLES[found.instrument]} triggers, first "
+            f"{str(found['id'][bad][0])!r}, a weight that is NaN or infinite. Check their values."
+        )
+    return weight
+
+
+def make_search(settings: Settings, gw: TriggerSet, gamma: TriggerSet) -> Search:
+    """Weigh both instruments' triggers, which must have what the settings need. Every search is built here."""
+    kinds, kind = classify(gamma["spectrum"], gamma["duration"])
+    settings = _settled(settings, gw, gamma, kinds)
+    for one, other in (gw, gamma), (gamma, gw):
+        _check_reach(settings, one, other)
+        needs.require(one, needs.of(settings)[one.instrument])
+    sky_factor = np.ones(len(gamma))
+    if settings.statistic.needs.maps and settings.earth_avoiding:
+        sky_factor = sky.visible_fraction(np.nan_to_num(gamma["earth_radius_deg"]))
+    statistic = settings.statistic.fit(gw, gamma)
+    gw = gw.with_columns(weight=_weights(gw, statistic.gw_weight(gw), statistic.name))
+    gamma = gamma.with_columns(weight=_weights(gamma, statistic.gamma_weight(gamma), statistic.name))
+    return Search(settings, gw, gamma.with_columns(kind=kind, sky_factor=sky_factor), kinds)
 
 
 def check_live_time(search: Search) -> None:

@@ -25,6 +25,20 @@ def concatenate(tables: Sequence[Table]) -> Table:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
+def blank(kind: Any, rows: int) -> Array:
+    """Return a column with no values: empty text, False or NaN."""
+    return np.full(rows, {"U": "", "b": False}.get(np.dtype(kind).kind, np.nan))
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """Stack one or more tables whose columns may differ. A column is blank in the rows of a table that lacks it."""
+    kinds = {name: column.dtype for table in tables for name, column in table.items()}
+    return {
+        name: np.concatenate([table[name] if name in table else blank(kind, length(table)) for table in tables])
+        for name, kind in kinds.items()
+    }
+
+
 def ranges(start: Array, stop: Array) -> tuple[Array, Array]:
     """Return every ``(i, j)`` with ``start[i] <= j < stop[i]``, as two arrays.
 

@@ -20,7 +20,7 @@ MAX_KEPT_PAIRS = 20_000_000
 """Pairs held whole: the foreground, and the background that keep-loudest asks for over all bins."""
 MAX_KINDS = 1000
 """Combinations of spectrum and duration among the gamma-ray triggers. The Targeted Search has 24."""
-MAX_GAMMA_BLOCKS = 10_000
-"""Blocks of gamma-ray time, each one job. O2 fills about 120."""
+MAX_BLOCKS = 10_000
+"""Blocks of one instrument's time, each one job. O2 fills about 120 with gamma-ray triggers and 230 with GW ones."""
 MAX_WINDOW_BYTES = 200_000_000
 """Size of one Targeted Search window's results, uncompressed. All bins of a 60 s window take 1 MB."""

@@ -13,6 +13,10 @@ Earth: TypeAlias = tuple[float, float, float]
 """Right ascension and declination of the Earth's centre, and its angular radius, in degrees."""
 
 
+MASKED = 1e-6
+"""A map that was delivered masked has no more probability than this behind the Earth."""
+
+
 def nside_of(prob: Array) -> int:
     """Return the resolution of a map."""
     return math.isqrt(prob.shape[-1] // 12)
@@ -81,3 +85,18 @@ def sky_overlap(gw_prob: Array, gamma_prob: Array, earth: Earth | None = None) -
         gamma_prob = gamma_prob * visible(nside_of(gamma_prob), earth) * visible_fraction(earth[2])
     nside = min(nside_of(gw_prob), nside_of(gamma_prob))
     return 12 * nside**2 * float(resample(gw_prob.astype(float), nside) @ resample(gamma_prob.astype(float), nside))
+
+
+def joint_map(gw_prob: Array, gamma_prob: Array, earth: Earth | None) -> Array | None:
+    """Return the normalised product of two maps outside the Earth, at the finer resolution; None if it is zero."""
+    if earth is not None:
+        gamma_prob = gamma_prob * visible(nside_of(gamma_prob), earth)
+    nside = max(nside_of(gw_prob), nside_of(gamma_prob))
+    product = resample(gw_prob, nside) * resample(gamma_prob, nside)
+    return product / total if (total := product.sum()) > 0 else None
+
+
+def split_at_limb(prob: Array, earth: Earth) -> tuple[Array, Array]:
+    """Return the visible and the hidden part of a map, masked at its own resolution."""
+    hidden = prob * ~visible(nside_of(prob), earth)
+    return prob - hidden, hidden

@@ -18,6 +18,7 @@ SECOND = 1_000_000
 DAY_S = 86_400
 JULIAN_YEAR_S = 31_557_600.0
 DAYS_PER_YEAR = JULIAN_YEAR_S / DAY_S
+ALL_TIME: Spans = np.array([[0, 2**62]])
 
 
 def microseconds(time_s: ArrayLike) -> Array:
@@ -51,6 +52,12 @@ def intersect(a: Spans, b: Iterable[Sequence[int]] | Spans) -> Spans:
 def subtract(a: Spans, b: Iterable[Sequence[int]] | Spans) -> Spans:
     """Return the time in ``a`` that is not in ``b``."""
     return _as_array(_as_list(a) - _as_list(b))
+
+
+def clip(spans: Spans, start_us: int, end_us: int) -> Spans:
+    """Return the time from ``start_us`` up to ``end_us``."""
+    clipped = np.clip(spans, start_us, end_us)
+    return clipped[clipped[:, 0] < clipped[:, 1]]
 
 
 def duration_s(spans: Spans) -> float:

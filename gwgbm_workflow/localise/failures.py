@@ -1,20 +1,19 @@
 """The account of triggers whose map could not be made."""
 
-from ..core import columns
 from ..core.errors import InputError
-from ..store.triggers import Triggers
+from ..core.triggers import TriggerSet
 
 FAILED = "sky map could not be made"
-"""Their key in ``Triggers.dropped``."""
+"""Their key in ``TriggerSet.dropped``."""
 
 CAUSE = "A sky map could not be made because "
 """How the note about each cause begins."""
 
 
-def check_failed_fraction(gw: Triggers, max_failed_fraction: float) -> None:
+def check_failed_fraction(gw: TriggerSet, max_failed_fraction: float) -> None:
     """Refuse a whole run's GW triggers if too many of their maps failed."""
     failed = gw.dropped.get(FAILED, 0)
-    wanted = failed + columns.length(gw.table)
+    wanted = failed + len(gw)
     if failed and failed / wanted > max_failed_fraction:
         causes = " ".join(note for note in gw.notes if note.startswith(CAUSE))
         raise InputError(

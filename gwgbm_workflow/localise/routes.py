@@ -15,8 +15,8 @@ from ..core.errors import InputError
 from ..core.spans import SECOND
 from ..formats.skymaps import read_skymap
 from ..sources.gw import coinc_xml, pycbc_files
-from . import bayestar, map_store
-from .bayestar import MapError, Series, Single, Template
+from . import map_store
+from .base import Event, Localiser, MapError, Series, Single, Template
 from .strain import Strain, singles_from_strain, stretches_for
 
 ATTEMPTS = 2
@@ -33,8 +33,8 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class _Plan:
-    route: str
+class _Route:
+    note: str
     determinants: Any
     singles: Callable[[], list[Single]]
 
@@ -48,7 +48,7 @@ def _detectors(row: Row) -> list[str]:
     return re.findall("..", row["ifos"])
 
 
-def _from_pycbc(row: Row) -> _Plan:
+def _from_pycbc(row: Row) -> _Route:
     singles = []
     for name in _detectors(row):
         time, snr, phase = (row[f"{name}_{quantity}"] for quantity in ("time", "snr", "phase"))
@@ -56,10 +56,10 @@ def _from_pycbc(row: Row) -> _Plan:
         if psd is None:
             raise MapError(f"the run has no {name} PSD at the trigger's time")
         singles.append(Single(name, time, snr, phase, Series(*psd)))
-    return _Plan(FROM_TRIGGERS, singles, lambda: singles)
+    return _Route(FROM_TRIGGERS, singles, lambda: singles)
 
 
-def _from_coinc_file(row: Row) -> _Plan:
+def _from_coinc_file(row: Row) -> _Route:
     singles = []
     for single in coinc_xml.read_event(Path(row["coinc_file"]), row["coinc_id"]).singles:
         try:
@@ -70,8 +70,8 @@ def _from_coinc_file(row: Row) -> _Plan:
             series = Series(float(series.epoch), series.deltaT, series.data.data.copy())
         singles.append(Single(single.detector, single.time, single.snr, single.phase, psd, series))
     if any(single.snr_series for single in singles):
-        return _Plan(FROM_SERIES, singles, lambda: singles)
-    return _Plan(FROM_TRIGGERS, singles, lambda: [single for single in singles if single.snr is not None])
+        return _Route(FROM_SERIES, singles, lambda: singles)
+    return _Route(FROM_TRIGGERS, singles, lambda: [single for single in singles if single.snr is not None])
 
 
 def _is_whole(path: Path) -> bool:
@@ -84,20 +84,22 @@ def _is_whole(path: Path) -> bool:
 class MapMaker:
     """Makes maps from strain if there is any, and else from what the search wrote."""
 
+    localiser: Localiser
     store: Path
     strain: Strain | None
     f_low: float
+    """With ``approximant``, how strain is filtered."""
     approximant: str
 
-    def _from_strain(self, strain: Strain, row: Row, template: Template) -> _Plan:
+    def _from_strain(self, strain: Strain, row: Row, template: Template) -> _Route:
         time = row["time_us"] / SECOND
         times = {name: row.get(f"{name}_time") for name in _detectors(row)}
         stretches = stretches_for(strain, time, list(times), template, self.f_low)
         data = [(part.channel, [frame.stamp() for frame in part.frames]) for part in stretches]
         singles = partial(singles_from_strain, stretches, time, times, template, self.f_low, self.approximant)
-        return _Plan(FROM_STRAIN, (time, times, data), singles)
+        return _Route(FROM_STRAIN, (time, times, data), singles)
 
-    def _plan(self, row: Row, template: Template) -> _Plan:
+    def _route(self, row: Row, template: Template) -> _Route:
         if math.isnan(template.mass1 + template.mass2):
             raise MapError("the trigger has no template masses")
         if self.strain:
@@ -109,15 +111,15 @@ class MapMaker:
         raise MapError("the trigger is from a table, and no strain is configured")
 
     def _attempt(self, row: Row) -> tuple[Path, str, Any]:
-        """Return the map's place in the store, its route, and the map itself unless the store has it."""
+        """Return the map's place in the store, how it is made, and the map itself unless the store has it."""
         template = _template(row)
-        plan = self._plan(row, template)
-        settings = (plan.route == FROM_STRAIN, template, template.waveform(self.approximant), self.f_low)
-        path = map_store.location(self.store, (settings, plan.determinants))
+        route = self._route(row, template)
+        settings = (route.note == FROM_STRAIN, *self.localiser.key(template))
+        path = map_store.location(self.store, (settings, route.determinants))
         if _is_whole(path):
-            return path, plan.route, None
+            return path, route.note, None
         self.store.mkdir(parents=True, exist_ok=True)
-        return path, plan.route, bayestar.localise(plan.singles(), template, self.f_low, self.approximant)
+        return path, route.note, self.localiser.localise(Event(route.singles(), template))
 
     def map_of(self, row: Row, report: Callable[[str], None]) -> tuple[Path, str]:
         """Return the file of a trigger's map and a sentence on how it was made, or raise MapError.
@@ -126,7 +128,7 @@ class MapMaker:
         """
         for attempt in range(1, ATTEMPTS + 1):
             try:
-                path, route, skymap = self._attempt(row)
+                path, note, skymap = self._attempt(row)
             except (OSError, MemoryError, InputError):
                 raise
             except Exception as error:  # LAL, PyCBC and BAYESTAR raise errors of many kinds
@@ -139,5 +141,5 @@ class MapMaker:
                 if skymap is not None:
                     map_store.save(path, skymap)
                 report(f"{'reused' if skymap is None else 'made'} {path}")
-                return path, route
+                return path, note
         raise failure

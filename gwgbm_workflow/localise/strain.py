@@ -19,7 +19,7 @@ from ..core.spans import Spans
 from ..formats import frames
 from ..formats.frames import Frame
 from ..formats.segments import read_segments
-from .bayestar import MapError, Series, Single, Template
+from .base import MapError, Series, Single, Template
 
 SAMPLE_RATE = 2048
 PAD_S = 8

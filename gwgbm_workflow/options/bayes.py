@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..core.kinds import Option, choice, non_negative, path, positive, whole, word_or
+from ..core.options import Option, choice, non_negative, path, positive, whole, word_or
 from . import injections
 
 (_DETECTORS,) = (option for option in injections.OPTIONS if option.key == "detectors")

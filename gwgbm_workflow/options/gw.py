@@ -2,7 +2,7 @@
 
 import re
 
-from ..core.kinds import Option, fraction, new_path, path, positive, switch, whole, words
+from ..core.options import Option, fraction, new_path, path, positive, switch, whole, words
 
 
 def _channel(text: str) -> str:
@@ -15,14 +15,7 @@ def _channel(text: str) -> str:
 _GW = "workflow-gw"
 
 OPTIONS = [
-    Option(_GW, "triggers", path, None, "open table of GW triggers"),
-    Option(_GW, "coinc-files", path, None, "LIGO_LW coinc files, in place of triggers", many=True),
     Option(_GW, "segments", path, None, "time that the GW search analysed; with a PyCBC run, optional and narrowing"),
-    Option(_GW, "pycbc-run", path, None, "folders of PyCBC offline runs, in place of triggers and segments", many=True),
-    Option(_GW, "pycbc-statmap", path, None, "statmap files, in place of those found by name", many=True),
-    Option(_GW, "pycbc-bank", path, None, "template banks, in place of those found by name", many=True),
-    Option(_GW, "pycbc-triggers", path, None, "merged trigger files, in place of those found by name", many=True),
-    Option(_GW, "pycbc-psds", path, None, "merged PSD files, in place of those found by name", many=True),
     Option(_GW, "vetoes", path, None, "segment files of time to leave out, for all detectors alike", many=True),
     Option(_GW, "max-far-per-day", positive, None, "keep only triggers with a false-alarm rate below this"),
     Option(
@@ -33,7 +26,13 @@ OPTIONS = [
         "keep only triggers whose lighter template mass is at most this, in solar masses in the detector frame",
     ),
     Option(_GW, "single-detector", switch, "no", "keep single-detector candidates and single-detector time"),
-    Option(_GW, "block-duration", whole(100, 10**8), "100000", "seconds of GW time for each gwgbm_skymap job"),
+    Option(
+        _GW,
+        "block-duration",
+        whole(100, 10**8),
+        "100000",
+        "seconds of GW time in a gwgbm_skymap job; sparse ones share",
+    ),
     Option("skymap", "map-store", new_path, None, "folder of finished maps; by default store/skymaps in the workflow"),
     Option("skymap", "frame-files", path, None, "strain, as GWF files or LAL caches that list them", many=True),
     Option("skymap", "channel-name", _channel, None, "strain channel of each detector", many=True),

@@ -2,8 +2,8 @@
 
 import re
 
-from ..core.kinds import Option, choice, path, positive, whole, word_or
-from .search import NEEDS
+from ..core.options import Option, choice, path, positive, whole, word_or
+from ..ranking import statistics
 
 SECTION = "workflow-injections"
 TABLE_KEYS = ("table", "gw-triggers", "gamma-triggers")
@@ -44,8 +44,8 @@ OPTIONS = [
     Option(
         SECTION,
         "compare",
-        choice(*NEEDS),
-        "raven naive-time-sky full weighted",
+        statistics.listed_name,
+        " ".join(statistic.name for statistic in statistics.COMPARED),
         "statistics to measure beside the search's own; each gets time slides of its own",
         many=True,
     ),

@@ -1,6 +1,6 @@
 """Options of the results pages."""
 
-from ..core.kinds import Option, whole, words
+from ..core.options import Option, whole, words
 
 OPTIONS = [
     Option("workflow", "label", words, None, "free text at the top of every page, such as: Simulated data"),

@@ -2,7 +2,7 @@
 
 import re
 
-from ..core.kinds import Option, positive, switch, words
+from ..core.options import Option, positive, switch, words
 
 OPTIONAL_SECTIONS = ("qg_kde", "workflow-injections")
 """Sections that turn a stage on by being there. The resolved configuration does not add them for their defaults."""

@@ -23,6 +23,7 @@ from ..core import columns
 from ..core.columns import Array, Table
 from ..core.sky import resample
 
+_MASKING_NSIDE = 512
 _CELLS = 192
 _DEGREE = 4
 _TOLERANCE = 0.01
@@ -54,6 +55,11 @@ AUTO_BASES = (Basis(16, False), Basis(32, True), Basis(64, True), Basis(128, Tru
 def bases(nside: int | None) -> Sequence[Basis]:
     """Return the bases in use for a setting of ``nside`` (None is auto). A GW map is prepared in each."""
     return AUTO_BASES if nside is None else (Basis(nside, False),)
+
+
+def reading_nside(nside: int | None) -> int:
+    """Return the finest resolution at which a map needs to be read, for a setting of ``nside``."""
+    return AUTO_BASES[-1].nside if nside is None else _MASKING_NSIDE
 
 
 def gamma_basis(nside: int | None, map_nside: int) -> Basis:
@@ -116,6 +122,18 @@ def prepare(prob: Array, basis: Basis) -> Prepared:
     steep = first["scale"] * math.sqrt(pixels) > _LARGEST_STEP
     second = _patches(rough[steep], residual[steep] - first["values"][steep] * first["scale"][steep, None])
     return Prepared(fit.reshape(1, -1), columns.concatenate([first, second]))
+
+
+def spread(pieces: Sequence[tuple[Array, Prepared]], count: int, basis: Basis) -> Prepared:
+    """Return ``count`` maps, given pieces of them with their ascending rows. The other rows get a uniform map."""
+    if sum(len(rows) for rows, _ in pieces) == count:
+        return join([piece for _, piece in pieces])
+    uniform = prepare(np.full(12, 1 / 12), basis)
+    dense, patches = np.repeat(uniform.dense, count, axis=0), [uniform.patches]
+    for rows, piece in pieces:
+        dense[rows] = piece.dense
+        patches.append(piece.patches | {"owner": rows[piece.patches["owner"]]})
+    return Prepared(dense, columns.concatenate(patches))
 
 
 def _patches(cell: Array, residual: Array) -> Table:

@@ -17,11 +17,11 @@ from ..search import counts
 from ..search.background import Background
 from ..search.counts import Counts
 from ..search.expectation import mock_foreground, noise_curve
+from ..search.pairs import describe
 from ..search.settings import Search
 from ..search.significance import ifar_yr
 from ..search.slides import split_live_time
 from ..search.stationarity import rate_against_shift
-from ..store.search_file import describe
 from . import ifar_plots, pair_tables, style
 from .document import Cell, Grid, Heading, Item, Text
 from .wording import span

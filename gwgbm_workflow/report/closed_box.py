@@ -1,7 +1,6 @@
 """The closed box: all that can be checked before anyone looks at zero lag."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from ..localise.failures import FAILED
@@ -43,7 +42,7 @@ def _bayes_section(qgamma_file: Path | None, qg_file: Path | None) -> list[Item]
 
 def _warnings(source: SearchFile, sections: Sequence[Sequence[Item]]) -> list[Item]:
     found = [item.text for items in sections for item in items if isinstance(item, Text) and item.warning]
-    if failed := source.gw.dropped.get(FAILED):
+    if failed := source.search.gw.dropped.get(FAILED):
         found.append(f"Warning: GW triggers left out because their sky map could not be made: {failed:,}.")
     return [Text(text, warning=True) for text in found]
 
@@ -62,7 +61,7 @@ def write(
     search, site = source.search, Site("Closed box", label, menu(CLOSED_SECTIONS))
     live_s = live_times_s(search)
     sections: list[list[Item]] = [
-        triggers.section(source.gw, source.gamma),
+        triggers.section(source.search.gw, source.search.gamma),
         _bayes_section(qgamma_file, qg_file),
         background_sections.section(search, background, live_s),
         background_sections.mock_section(search, background, live_s),
@@ -79,7 +78,7 @@ def write(
             "configuration, and only then open the box with gwgbm_open_box."
         ),
         *_warnings(source, sections),
-        Facts("Settings", describe_search(asdict(search.settings))),
+        Facts("Settings", describe_search(search.settings)),
         Facts("Size, after cuts", describe_size(results.summarise(search, background.total, live_s))),
         Heading("Sections"),
         *contents,

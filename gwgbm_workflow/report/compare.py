@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import columns
 from ..core.columns import Table
+from ..search.settings import Settings
 from ..store.results import Results
 from . import ifar_plots, pair_tables, style
 from .document import Cell, Grid, Heading, Item, Site, Text
@@ -20,7 +21,7 @@ _SAME_PAIR = ("gw_time", "gamma_time", "duration", "spectrum")
 
 
 @dataclass(frozen=True)
-class Run:
+class OpenedRun:
     name: str
     label: str | None
     results: Results
@@ -31,7 +32,7 @@ def _keys(pairs: Table) -> list[tuple[object, ...]]:
     return list(zip(*(rounded[name].tolist() for name in _SAME_PAIR), strict=True))
 
 
-def _candidates(runs: Sequence[Run]) -> Item:
+def _candidates(runs: Sequence[OpenedRun]) -> Item:
     names = ("gw_id", "gamma_id", "dt", "llr", "ifar_yr", *_SAME_PAIR)
     tops = columns.concatenate([{name: run.results.foreground[name][:_TOP] for name in names} for run in runs])
     tops = columns.take(tops, np.argsort(-tops["ifar_yr"], kind="stable"))
@@ -59,7 +60,7 @@ def _candidates(runs: Sequence[Run]) -> Item:
     return pair_tables.grid(table, caption)
 
 
-def _overlay(runs: Sequence[Run]) -> style.Plot:
+def _overlay(runs: Sequence[OpenedRun]) -> style.Plot:
     figure, axes = ifar_plots.count_axes()
     most = max(columns.length(run.results.foreground) for run in runs)
     ifar_plots.set_limits(axes, np.concatenate([run.results.curve["ifar_yr"] for run in runs]), most)
@@ -72,16 +73,16 @@ def _overlay(runs: Sequence[Run]) -> style.Plot:
     return "all_runs", figure, caption
 
 
-def _own_plot(run: Run) -> style.Plot:
+def _own_plot(run: OpenedRun) -> style.Plot:
     figure = ifar_plots.count_against_ifar(run.results.foreground, run.results.curve, "Zero lag")
     figure.axes[0].set_title(style.plain(run.name))
     return "run", figure, f"Cumulative count of {run.name}. {ifar_plots.CAPTION}"
 
 
-def _settings(runs: Sequence[Run]) -> Grid:
+def _settings(runs: Sequence[OpenedRun]) -> Grid:
     described = [
         {"Label": run.label or ""}
-        | describe_search(run.results.settings)
+        | describe_search(Settings.from_dict(run.results.settings))
         | describe_size(run.results.summary)
         | {"Zero-lag pairs": f"{columns.length(run.results.foreground):,}"}
         for run in runs
@@ -90,7 +91,7 @@ def _settings(runs: Sequence[Run]) -> Grid:
     return Grid(("Run", *(run.name for run in runs)), rows, "What each run did.")
 
 
-def write(path: Path, runs: Sequence[Run]) -> None:
+def write(path: Path, runs: Sequence[OpenedRun]) -> None:
     """Write the page as one file."""
     label = "; ".join(dict.fromkeys(run.label for run in runs if run.label))
     items = [

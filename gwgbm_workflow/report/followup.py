@@ -11,19 +11,18 @@ import numpy as np
 from ..core import atomic, columns, sky
 from ..core.columns import Array, Table
 from ..core.spans import SECOND
+from ..core.triggers import EARTH_COLUMNS
 from ..formats.skymaps import read_skymap
 from ..formats.times import utc_from_gps
 from ..localise.strain import Strain, conditioned_strain
 from ..options.pages import OPEN_FOLLOWUPS
-from ..options.search import NEEDS
 from ..search.background import Background
+from ..search.pairs import describe
 from ..search.settings import Search
 from ..sources.gamma import gamma_maps
 from ..sources.gamma.targeted_search.results import bins_near
-from ..sources.open_tables import EARTH_COLUMNS
 from ..store import triggers
 from ..store.results import Results
-from ..store.search_file import describe
 from . import open_box, pair_tables, sky_maps, style, time_plots
 from .document import INDEX, Facts, Heading, Item, Link, Text
 from .wording import number
@@ -53,11 +52,11 @@ class Pair:
 
     @functools.cached_property
     def gw(self) -> dict[str, Any]:
-        return {name: column[self.table["gw_row"][0]].item() for name, column in self.search.gw.items()}
+        return self.search.gw.row(self.table["gw_row"][0])
 
     @functools.cached_property
     def gamma(self) -> dict[str, Any]:
-        return {name: column[self.table["gamma_row"][0]].item() for name, column in self.search.gamma.items()}
+        return self.search.gamma.row(self.table["gamma_row"][0])
 
     @property
     def is_slid(self) -> bool:
@@ -92,10 +91,8 @@ def _terms_plot(pair: Pair) -> style.Plot:
     axes.set(xlim=(min(0, lengths.min()) - margin, max(0, lengths.max()) + margin))
     axes.invert_yaxis()
     figure.set_figheight(2.6)
-    name = pair.search.settings.statistic
-    caption = f"What each factor adds to ln L in the {name} statistic."
-    if name == "full":
-        caption += " A trigger's term is -ln(1 + Q), which is 0 at best. The others are ln I_t and ln I_sky."
+    statistic = pair.search.settings.statistic
+    caption = f"What each factor adds to ln L in the {statistic.name} statistic. {statistic.explanation}".strip()
     return "terms", figure, caption
 
 
@@ -132,7 +129,7 @@ def _gamma_map(gamma: dict[str, Any]) -> tuple[Array, str]:
 
 def _joint(pair: Pair, gw_prob: Array, gamma_prob: Array, sun: tuple[float, float], label: str | None) -> list[Item]:
     settings = pair.search.settings
-    uses_sky = NEEDS[settings.statistic].maps
+    uses_sky = settings.statistic.needs.maps
     mask = pair.earth if settings.earth_avoiding else None
     prior = "Earth-avoiding" if mask else "all-sky"
     overlap = Text(
@@ -140,7 +137,7 @@ def _joint(pair: Pair, gw_prob: Array, gamma_prob: Array, sun: tuple[float, floa
         + (f"The search, at its working resolution, found {number(pair.value('i_sky'))}." * uses_sky)
         + ("This statistic does not use it." * (not uses_sky))
     )
-    prob = sky_maps.joint_map(gw_prob, gamma_prob, mask)
+    prob = sky.joint_map(gw_prob, gamma_prob, mask)
     if prob is None:
         return [overlap, Text("The two maps have no sky in common, so there is no joint map.")]
     regions = sky_maps.credible_regions(prob)
@@ -180,14 +177,13 @@ def _sky(pair: Pair, label: str | None) -> list[Item]:
 
 def _unclustered(trigger: dict[str, Any], gamma_files: Sequence[Path], half_width_s: float) -> Table | None:
     for path in gamma_files:
-        if len(rows := np.flatnonzero(triggers.read(path, "gamma", ["id"]).table["id"] == trigger["id"])):
-            stored = triggers.read(path, "gamma").table
-            return bins_near({name: column[rows[0]] for name, column in stored.items()}, half_width_s)
+        if len(rows := np.flatnonzero(triggers.read(path, "gamma", ["id"])["id"] == trigger["id"])):
+            return bins_near(triggers.read(path, "gamma").row(rows[0]), half_width_s)
     return None
 
 
 def _waterfalls(pair: Pair, gamma_files: Sequence[Path]) -> list[Item]:
-    gamma, dt_s = pair.search.gamma, pair.value("dt")
+    gamma, dt_s = pair.search.gamma.table, pair.value("dt")
     half_width_s = max(_LEAST_HALF_WIDTH_S, 1.1 * abs(dt_s), 2 * pair.gamma["duration"])
     durations = np.unique([duration for _, duration in pair.search.kinds])
     reach_s = half_width_s + durations[-1] / 2

@@ -136,7 +136,7 @@ def write(path: Path, search: Search, results: Results, label: str | None, follo
         *_DOWNLOADS,
         *[_RATE_LIMIT] * ("p_astro" in results.foreground),
         Heading("The search"),
-        Facts("Settings", describe_search(results.settings)),
+        Facts("Settings", describe_search(search.settings)),
         Facts("Size, after cuts", describe_size(results.summary) | {"Zero-lag pairs": f"{total:,}"}),
     ]
     pages.write_top(path, "Zero-lag results", summary)

@@ -1,4 +1,4 @@
-"""Tables of pairs. They take the columns of ``io.search_file.describe``, and those of the significance."""
+"""Tables of pairs. They take the columns of ``search.pairs.describe``, and those of the significance."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from ..core.columns import Array, Table
 from ..formats.times import utc_from_gps
-from ..options.search import NEEDS
 from ..search.pairs import delay_us
 from ..search.settings import Search
 from ..search.significance import sigma
-from ..search.statistic import STATISTICS, time_overlap
 from .document import Cell, Grid
 from .wording import cell
 
@@ -26,18 +24,9 @@ def cells(values: Array, form: str = ".3g", marked: Array | None = None, mark: s
 
 def terms(search: Search, pairs: Table) -> dict[str, Array]:
     """Return the terms that add up to each pair's ln L, by their titles."""
-    settings, statistic = search.settings, STATISTICS[search.settings.statistic]
-    gw, gamma = search.gw["weight"][pairs["gw_row"]], search.gamma["weight"][pairs["gamma_row"]]
-    found = {"GW term": gw, "Gamma-ray term": gamma}
-    with np.errstate(divide="ignore"):
-        if statistic.uses_delay:
-            duration = search.gamma["duration"][pairs["gamma_row"]]
-            found["Time term"] = np.log(time_overlap(delay_us(search, pairs), duration, settings))
-        if NEEDS[settings.statistic].maps:
-            found["Sky term"] = np.log(pairs["i_sky"])
-    if statistic.penalty:
-        found["Product correction"] = -statistic.penalty(gw + gamma)
-    return found
+    weights = search.gw["weight"][pairs["gw_row"]], search.gamma["weight"][pairs["gamma_row"]]
+    i_time = search.settings.time_overlap(delay_us(search, pairs), search.gamma["duration"][pairs["gamma_row"]])
+    return search.settings.statistic.terms(i_time, pairs["i_sky"], *weights)
 
 
 def ranks(count: int, links: Mapping[int, str]) -> Columns:

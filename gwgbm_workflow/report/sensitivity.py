@@ -6,25 +6,22 @@ import numpy as np
 
 from ..core.columns import Table, take
 from ..core.spans import JULIAN_YEAR_S
+from ..ranking.statistics import STATISTICS
 from ..search import sensitivity
-from ..store.injections import Sensitivity, read_sensitivity
+from ..search.sensitivity import Sensitivity
+from ..store.injections import read_sensitivity
 from . import style
 from .document import Grid, Item, Text, notes
 
 _HIGHEST_REFERENCE_YR = 100.0
 _MOST_POINTS = 4000
-_LOOKS = {
-    "full": (style.BLUE, "o"),
-    "weighted": (style.VERMILION, "s"),
-    "raven": (style.GREEN, "^"),
-    "naive-time-sky": (style.ORANGE, "v"),
-    "naive-time": (style.PURPLE, "D"),
-    sensitivity.GW_ONLY: (style.BLACK, "x"),
-}
+_COLOURS = (style.BLUE, style.PURPLE, style.ORANGE, style.VERMILION, style.GREEN, style.SKY)
 
 
 def _look(method: str) -> dict:
-    colour, marker = _LOOKS.get(method, (style.GREY, "."))
+    """Return a colour and a marker that stay with a method from plot to plot."""
+    looks = dict(zip(STATISTICS, zip(_COLOURS, "oDvs^P", strict=True), strict=False))
+    colour, marker = (looks | {sensitivity.GW_ONLY: (style.BLACK, "x")}).get(method, (style.GREY, "."))
     return {"color": colour, "marker": marker, "markersize": 4, "label": method}
 
 

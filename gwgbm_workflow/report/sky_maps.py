@@ -54,15 +54,6 @@ def credible_regions(prob: Array) -> Regions:
     return Regions(prob, pixels * _SKY_DEG2 / len(prob), falling[np.ceil(pixels).astype(int) - 1])
 
 
-def joint_map(gw_prob: Array, gamma_prob: Array, earth: sky.Earth | None) -> Array | None:
-    """Return the normalised product of two maps outside the Earth, at the finer resolution; None if it is zero."""
-    if earth is not None:
-        gamma_prob = gamma_prob * sky.visible(sky.nside_of(gamma_prob), earth)
-    nside = max(sky.nside_of(gw_prob), sky.nside_of(gamma_prob))
-    product = sky.resample(gw_prob, nside) * sky.resample(gamma_prob, nside)
-    return product / total if (total := product.sum()) > 0 else None
-
-
 def write_fits(path: Path, prob: Array, gps_time: float, comments: list[str]) -> None:
     """Write a map as ligo.skymap does."""
     history = [ascii(comment)[1:-1] for comment in comments]  # FITS headers hold printable ASCII only

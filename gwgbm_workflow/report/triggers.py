@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from ..core import columns, spans
+from ..core import spans
 from ..core.columns import Array, Table
+from ..core.sky import MASKED
 from ..core.spans import DAY_S, SECOND, Spans
+from ..core.triggers import TriggerSet
 from ..formats.times import utc_from_gps
-from ..store.triggers import Triggers
 from . import style
 from .document import Cell, Facts, Grid, Heading, Item, Text, notes
 from .wording import span
 
 _TRIGGERS_PER_BIN = 30
 _MOST_BINS = 40
-_MASKED = 1e-6
-"""A map that was delivered masked has no more probability than this behind the Earth."""
 _UNMASKED = 0.01
 """More than another radius or pixel grid could leave inside the Earth's limb."""
 _BROAD_LLR = 10
@@ -41,7 +40,7 @@ def _segment_plot(lists: dict[str, Spans], extent: Array) -> style.Plot:
     return "segments", figure, "Each instrument's segments, and their intersection, in which zero-lag pairs are sought."
 
 
-def _rate_plot(name: str, triggers: Triggers, extent: Array, colour: str) -> style.Plot:
+def _rate_plot(name: str, triggers: TriggerSet, extent: Array, colour: str) -> style.Plot:
     time_us = triggers.table["time_us"]
     # Bins of equal live time, not of equal count: their edges then owe nothing to any trigger's time.
     bins = int(np.clip(len(time_us) // _TRIGGERS_PER_BIN, 1, _MOST_BINS))
@@ -61,8 +60,8 @@ def _rate_plot(name: str, triggers: Triggers, extent: Array, colour: str) -> sty
     return f"{name.lower()}_rate", figure, caption
 
 
-def _account(name: str, triggers: Triggers) -> Facts:
-    used = columns.length(triggers.table)
+def _account(name: str, triggers: TriggerSet) -> Facts:
+    used = len(triggers)
     rows = {"Read": used + sum(triggers.dropped.values())}
     rows |= {f"Cut: {reason}": count for reason, count in triggers.dropped.items()}
     rows |= {"Used": used} | {f"Of those, {remark}": count for remark, count in triggers.remarks.items()}
@@ -86,7 +85,7 @@ def masking(gamma: Table) -> Text:
             "The gamma-ray maps were delivered with the Earth masked, as far as they show: none has more than "
             f"{_UNMASKED:.0%} behind it. A trigger that pointed at the Earth therefore loses little by it."
         )
-    if np.sum(behind[broad] <= _MASKED) > _MIXED_SHARE * broad.sum():
+    if np.sum(behind[broad] <= MASKED) > _MIXED_SHARE * broad.sum():
         return Text(
             "Warning: the gamma-ray maps are a mix. Some were delivered with the Earth masked and renormalised, and "
             "some not, so like triggers get unlike sky overlaps. Use the maps of one version of the search.",
@@ -98,8 +97,8 @@ def masking(gamma: Table) -> Text:
 def _masking_table(gamma: Table) -> Grid:
     behind, broad = _occultation(gamma)
     classes = {
-        f"at most {_MASKED:g}": behind <= _MASKED,
-        f"{_MASKED:g} to {_UNMASKED:g}": (behind > _MASKED) & (behind <= _UNMASKED),
+        f"at most {MASKED:g}": behind <= MASKED,
+        f"{MASKED:g} to {_UNMASKED:g}": (behind > MASKED) & (behind <= _UNMASKED),
         f"above {_UNMASKED:g}": behind > _UNMASKED,
     }
     return Grid(
@@ -110,7 +109,7 @@ def _masking_table(gamma: Table) -> Grid:
     )
 
 
-def section(gw: Triggers, gamma: Triggers) -> list[Item]:
+def section(gw: TriggerSet, gamma: TriggerSet) -> list[Item]:
     lists = {"GW": gw.segments, "Gamma-ray": gamma.segments, "Joint": spans.intersect(gw.segments, gamma.segments)}
     edges = np.concatenate([gw.segments, gamma.segments])
     extent = np.array([edges.min(), edges.max()])

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.spans import DAY_S, JULIAN_YEAR_S, SECOND
-from ..options.search import NEEDS
+from ..search.settings import Settings
 from ..search.significance import ifar_yr
-from ..search.statistic import STATISTICS
 from .document import Cell
 
 
@@ -40,19 +39,19 @@ def span(seconds: float) -> str:
     return f"{seconds / DAY_S:.2f} days ({exact})" if seconds >= DAY_S else exact
 
 
-def describe_search(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Put the fields of a search's Settings into words."""
-    before, after, step = (settings[f"{name}_us"] / SECOND for name in ("before", "after", "step"))
-    sky = "Earth-avoiding" if settings["earth_avoiding"] else "all-sky"
+def describe_search(settings: Settings) -> dict[str, str]:
+    """Put a search's settings into words."""
+    before, after, step = (time_us / SECOND for time_us in (settings.before_us, settings.after_us, settings.step_us))
+    sky = "Earth-avoiding" if settings.earth_avoiding else "all-sky"
     return {
-        "Statistic": settings["statistic"],
-        "Sky overlap": sky if NEEDS[settings["statistic"]].maps else "not used",
-        "Prior on the delay": settings["time_prior"] if STATISTICS[settings["statistic"]].uses_delay else "not used",
+        "Statistic": settings.statistic.name,
+        "Sky overlap": sky if settings.statistic.needs.maps else "not used",
+        "Prior on the delay": settings.time_prior if settings.statistic.needs.delay else "not used",
         "Window": f"{0 - before:g} s < dt < {after:g} s",
-        "Clustering": "loudest pair of each GW trigger" if settings["cluster"] else "none",
-        "Background bins": "by spectrum and duration" if settings["binned"] else "one",
-        "Trials factor": str(settings["trials"]),
-        "Time slides": f"{2 * settings['max_slide']:,}, {step:g} s apart",
+        "Clustering": "loudest pair of each GW trigger" if settings.cluster else "none",
+        "Background bins": "by spectrum and duration" if settings.binned else "one",
+        "Trials factor": str(settings.trials),
+        "Time slides": f"{2 * settings.max_slide:,}, {step:g} s apart",
     }
 
 

@@ -14,10 +14,9 @@ import numpy as np
 
 from ..core import columns, spans
 from ..core.columns import Array, Table
-from ..core.spans import Spans
-from ..ranking.overlap import Basis, Prepared, join, overlaps
+from ..core.spans import SECOND, Spans
+from ..ranking.overlap import Basis, Prepared, overlaps, spread
 from .settings import Search, Settings
-from .statistic import ln_statistic
 
 _TILE_ROWS = 1024
 _TILE_COLUMNS = 1024
@@ -35,7 +34,7 @@ NO_PAIRS: Table = {
 
 
 class MapSource(Protocol):
-    """One instrument's prepared maps; ``io.store.MapReader`` is one."""
+    """One instrument's prepared maps; ``store.maps.MapReader`` is one."""
 
     row_bytes: int
 
@@ -117,10 +116,10 @@ def _exists(search: Search, gamma_rows: slice, gw_rows: slice, dt: Array, max_sl
     column = np.arange(len(gw_us), dtype=np.int16)
     exists &= (column >= first) & (column < stop)
     # Each trigger lies in its own segments. Near their edges its partner, as this slide places it, may not.
-    i = near_edges(search.gamma_segments, gamma_us, settings)
-    exists[i] &= spans.contains(search.gamma_segments, gamma_us[i, None] - dt[i])
-    j = near_edges(search.gw_segments, gw_us, settings)
-    exists[:, j] &= spans.contains(search.gw_segments, gw_us[j] + dt[:, j])
+    i = near_edges(search.gamma.segments, gamma_us, settings)
+    exists[i] &= spans.contains(search.gamma.segments, gamma_us[i, None] - dt[i])
+    j = near_edges(search.gw.segments, gw_us, settings)
+    exists[:, j] &= spans.contains(search.gw.segments, gw_us[j] + dt[:, j])
     return exists
 
 
@@ -130,7 +129,10 @@ _Overlaps = Callable[[slice, slice], Array]
 def sky_overlaps(maps: Maps, held: slice, sky_factor: Array) -> _Overlaps:
     """Return a function from gamma-ray rows and GW rows to their matrix of I_sky. It keeps the GW maps ``held``."""
     gw_maps, gamma_maps = maps
-    gw_in = functools.cache(lambda basis: join([piece for _, _, piece in gw_maps.load(held, basis)]))
+
+    @functools.cache
+    def gw_in(basis: Basis) -> Prepared:
+        return spread([(rows, piece) for _, rows, piece in gw_maps.load(held, basis)], held.stop - held.start, basis)
 
     def between(gamma_rows: slice, gw_rows: slice) -> Array:
         i_sky = np.zeros((gamma_rows.stop - gamma_rows.start, gw_rows.stop - gw_rows.start), np.float32)
@@ -148,8 +150,9 @@ def _rank(search: Search, sky: _Overlaps | None, gamma_rows: slice, gw_rows: sli
     gamma, settings = search.gamma, search.settings
     dt = _delays_us(gamma["time_us"][gamma_rows], search.gw["time_us"][gw_rows], settings)
     i_sky = sky(gamma_rows, gw_rows) if sky else None
-    duration, weight = gamma["duration"][gamma_rows, None], gamma["weight"][gamma_rows, None]
-    ln_stat = ln_statistic(dt, duration, i_sky, search.gw["weight"][gw_rows], weight, settings)
+    i_time = settings.time_overlap(dt, gamma["duration"][gamma_rows, None])
+    weights = search.gw["weight"][gw_rows], gamma["weight"][gamma_rows, None]
+    ln_stat = settings.statistic.ln_statistic(i_time, i_sky, *weights)
     np.putmask(ln_stat, ~_exists(search, gamma_rows, gw_rows, dt, max_slide), np.nan)
     return Tile(search, gamma_rows, gw_rows, ln_stat, i_sky)
 
@@ -189,7 +192,7 @@ def _tiles(search: Search, maps: Maps | None, span_us: tuple[int, int], max_slid
     """Walk along the band: hold some GW triggers' maps, and pass by them the gamma-ray triggers in their reach."""
     most_columns, most_rows = _TILE_COLUMNS, _TILE_ROWS
     if maps is not None:
-        most_columns = min(most_columns, _TILE_BYTES // maps[0].row_bytes)
+        most_columns = min(most_columns, _TILE_BYTES // max(side.row_bytes for side in maps))
         most_rows = min(most_rows, _TILE_BYTES // maps[1].row_bytes)
     chunk = slice(*np.searchsorted(search.gamma["time_us"], span_us).tolist())
     first, stop = _band(search, chunk, slice(None), max_slide)
@@ -228,3 +231,23 @@ def delay_us(search: Search, pairs: Table) -> Array:
     """Return each pair's dt: its shifted gamma-ray time minus its GW time."""
     shift = pairs["slide"].astype(np.int64) * search.settings.step_us
     return search.gamma["time_us"][pairs["gamma_row"]] + shift - search.gw["time_us"][pairs["gw_row"]]
+
+
+def describe(search: Search, pairs: Table) -> Table:
+    """Return pairs with the columns that users see, followed by their own."""
+    gw, gamma, i, j = search.gw, search.gamma, pairs["gw_row"], pairs["gamma_row"]
+    return {
+        "gw_id": gw["id"][i],
+        "gamma_id": gamma["id"][j],
+        "gw_time": gw["time_us"][i] / SECOND,
+        "gamma_time": gamma["time_us"][j] / SECOND,
+        "dt": delay_us(search, pairs) / SECOND,
+        "gw_ifar_yr": gw["ifar_yr"][i],
+        "ifos": gw["ifos"][i],
+        "duration": gamma["duration"][j],
+        "spectrum": gamma["spectrum"][j],
+        "llr": gamma["llr"][j],
+        "ln_q_g": gw["ln_q_g"][i],
+        "ln_q_gamma": gamma["ln_q_gamma"][j],
+        "shift": pairs["slide"].astype(np.int64) * search.settings.step_us / SECOND,
+    } | pairs

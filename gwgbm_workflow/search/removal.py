@@ -24,7 +24,7 @@ NO_TOUCHED: Table = {"bin": np.zeros(0, np.int32), "ln_stat": np.zeros(0), "mark
 
 
 @dataclass(frozen=True)
-class Plan:
+class RemovalPlan:
     """The candidates that hierarchical removal may take out."""
 
     rows: Array
@@ -53,7 +53,7 @@ def _removable(n_louder: Array, ifar: Array, threshold_yr: float) -> Array:
     return (ifar >= threshold_yr) | (n_louder == 0)  # a lower limit may stand for any IFAR
 
 
-def plan(search: Search, foreground: Table, threshold_yr: float, rounds: int, pad_us: int) -> Plan:
+def plan(search: Search, foreground: Table, threshold_yr: float, rounds: int, pad_us: int) -> RemovalPlan:
     """Choose the most significant separate events of an assessed foreground; none if the first is too quiet."""
     times = np.column_stack(
         [search.gw["time_us"][foreground["gw_row"]], search.gamma["time_us"][foreground["gamma_row"]]]
@@ -64,7 +64,7 @@ def plan(search: Search, foreground: Table, threshold_yr: float, rounds: int, pa
     while len(rows) < rounds and free.any():
         rows.append(int(np.argmax(free)))
         free &= _pair_marks(search, vetoes[rows[-1:]], foreground) == 0
-    return Plan(np.array(rows, np.int64), vetoes[rows], threshold_yr)
+    return RemovalPlan(np.array(rows, np.int64), vetoes[rows], threshold_yr)
 
 
 def _near(vetoes: Spans, time_us: Array, search: Search) -> Array:
@@ -96,7 +96,7 @@ class Exclusive:
     background_time_s: float
 
 
-def remove(search: Search, foreground: Table, planned: Plan, untouched: Background, touched: Table) -> Exclusive:
+def remove(search: Search, foreground: Table, planned: RemovalPlan, untouched: Background, touched: Table) -> Exclusive:
     """Remove candidates, the most significant first, while the next one is loud against what is left."""
     bins, ln_stat = search.bin_of(foreground), foreground["ln_stat"]
     n_untouched = untouched.n_louder(search, bins, ln_stat)

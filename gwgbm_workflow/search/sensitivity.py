@@ -1,28 +1,48 @@
 """Sensitive volume from injections, each of which stands for its share of the volume that was filled."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import spans
 from ..core.columns import Array, Table
+from ..core.triggers import TriggerSet
 from . import significance, slides
 from .background import Background
+from .rates import Densities
 from .settings import Search, classify
-from .statistic import STATISTICS, gamma_far_hz, ln_statistic
 
 GW_ONLY = "gw-only"
 
 
-def rank(search: Search, gw: Table, gamma: Table, i_sky: Array | None) -> Array:
+@dataclass(frozen=True)
+class Sensitivity:
+    """What the injections say of a search. It knows nothing of zero lag."""
+
+    injections: Table
+    """Those in joint live time: ``distance_mpc``, ``inclination_deg``, ``share_mpc3`` and ``ln_stat``
+    (NaN if the search forms no pair)."""
+    ifar_yr: Table
+    """Their IFAR by each method, the search's own first; 0 if it misses them altogether."""
+    volumes: Table
+    densities: Densities | None
+    """None if no injection formed a pair."""
+    gw_time_s: float
+    joint_time_s: float
+    notes: list[str]
+
+
+def rank(search: Search, gw: TriggerSet, gamma: TriggerSet, i_sky: Array | None) -> Array:
     """Return ln L of injected pairs, given row for row; NaN where the search would not pair them."""
-    settings, statistic = search.settings, STATISTICS[search.settings.statistic]
-    gamma = gamma | {"far_hz": gamma_far_hz(search.gamma["llr"], search.gamma_segments, gamma["llr"])}
-    weights = statistic.gw_weight(gw, settings), statistic.gamma_weight(gamma, settings)
+    settings, statistic = search.settings, search.settings.statistic.fit(search.gw, search.gamma)
+    weights = statistic.gw_weight(gw), statistic.gamma_weight(gamma)
     dt_us = gamma["time_us"] - gw["time_us"]
-    joint = spans.intersect(search.gw_segments, search.gamma_segments)
+    joint = spans.intersect(search.gw.segments, search.gamma.segments)
     paired = (dt_us > -settings.before_us) & (dt_us < settings.after_us)
     paired &= spans.contains(joint, gw["time_us"]) & spans.contains(joint, gamma["time_us"])
-    return np.where(paired, ln_statistic(dt_us, gamma["duration"], i_sky, *weights, settings), np.nan)
+    i_time = settings.time_overlap(dt_us, gamma["duration"])
+    return np.where(paired, statistic.ln_statistic(i_time, i_sky, *weights), np.nan)
 
 
 def ifar_yr(search: Search, background: Background, gamma: Table, ln_stat: Array) -> Array:

@@ -1,11 +1,21 @@
 """What defines a search: its settings, and its two sets of weighted triggers."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
+from ..core import spans
 from ..core.columns import Array, Table
+from ..core.errors import InputError
+from ..core.options import Configured
 from ..core.spans import Spans
+from ..core.triggers import TriggerSet
+from ..ranking.statistics import DEFAULT, STATISTICS, Statistic
+from ..ranking.time_priors import TIME_PRIORS
+
+_LONGEST_S = 1e9
 
 
 @dataclass(frozen=True)
@@ -16,8 +26,10 @@ class Settings:
     after_us: int
     step_us: int
     max_slide: int
-    """Slides are numbered from minus this to plus this; slide k shifts the gamma-ray data by k steps."""
-    statistic: str = "full"
+    """Slides are numbered from minus this to plus this; slide k shifts the gamma-ray data by k steps.
+
+    Here and in ``trials``, 0 leaves the value to the triggers: a ``Search`` has it filled in."""
+    statistic: Statistic = field(default_factory=DEFAULT)
     earth_avoiding: bool = True
     cluster: bool = False
     binned: bool = False
@@ -25,25 +37,84 @@ class Settings:
     keep_loudest: int = 10000
     time_prior: str = "triangle"
     mean_delay_s: float = 2.0
-    gw_signals_per_yr: float = 3.0
-    gamma_signal_fraction: float = 1e-4
-    raven_gw_far_per_day: float = 2.0
-    raven_gamma_far_hz: float = 1e-4
+
+    @classmethod
+    def configured(cls, config: Configured) -> "Settings":
+        """Take the settings from a configuration, refusing a window, step and shift that do not go together."""
+        before_us, after_us, step_us, max_slide = _slide_grid_us(config)
+        return cls(
+            before_us,
+            after_us,
+            step_us,
+            max_slide,
+            statistic=STATISTICS[config["coinc", "statistic"]].configured(config),
+            earth_avoiding=config["coinc", "sky-overlap"] == "earth-avoiding",
+            cluster=config["coinc", "cluster"],
+            binned=config["combine_statistic", "bins"] != "none",
+            trials=config["combine_statistic", "trials"] or 0,
+            keep_loudest=config["combine_statistic", "keep-loudest"],
+            time_prior=config["coinc", "time-prior"],
+            mean_delay_s=config["coinc", "mean-delay"],
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the settings as files hold them: the statistic by name, with its parameters beside it."""
+        return vars(self) | {"statistic": self.statistic.name} | self.statistic.parameters
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Settings":
+        if (kind := STATISTICS.get(stored["statistic"])) is None:
+            raise InputError(f"The statistic {stored['statistic']} is not in this release. Upgrade gwgbm_workflow.")
+        statistic = kind(**{name: stored[name] for name in kind.options()})
+        return replace(cls(**{each.name: stored[each.name] for each in fields(cls)}), statistic=statistic)
+
+    def reach(self, segments: Spans) -> Spans:
+        """Return the time in which a trigger can pair, in some slide, with one that lies in the other's segments."""
+        if not self.max_slide:
+            return spans.ALL_TIME
+        reach_us = self.max_slide * self.step_us + max(self.before_us, self.after_us)
+        return spans.coalesce(segments + np.array([-reach_us, reach_us]))
+
+    def time_overlap(self, dt_us: Array, duration_s: Array) -> Array:
+        """Return I_t as float32. The value for a delay outside the window means nothing."""
+        if not self.statistic.needs.delay:
+            return np.ones(dt_us.shape, np.float32)
+        return TIME_PRIORS[self.time_prior](dt_us, duration_s, self.before_us, self.after_us, self.mean_delay_s)
+
+
+def _slide_grid_us(config: Configured) -> tuple[int, int, int, int]:
+    before, after = (config["coinc", f"window-{side}"] for side in ("before", "after"))
+    before, after = (config["coinc", "window"] if side is None else side for side in (before, after))
+    step, max_shift = config["workflow-slides", "step"], config["workflow-slides", "max-shift"]
+    if max(before, after, step, max_shift or 0) > _LONGEST_S:
+        raise InputError(f"[coinc] window, [workflow-slides] step and max-shift are limited to {_LONGEST_S:g} s.")
+    before_us, after_us, step_us = (round(time * 1e6) for time in (before, after, step))
+    if not after_us:
+        raise InputError("[coinc] window is shorter than a microsecond. Give it in seconds.")
+    if step_us <= before_us + after_us:
+        raise InputError(
+            f"[workflow-slides] step = {step:g} s is not more than the whole width of [coinc] window, "
+            f"{before + after:g} s, so slides would share pairs. Raise step above that, or narrow the window."
+        )
+    if max_shift is not None and round(max_shift * 1e6) < step_us:
+        raise InputError(
+            f"[workflow-slides] max-shift = {max_shift:g} s is less than step = {step:g} s, so there is no slide. "
+            "Raise max-shift."
+        )
+    return before_us, after_us, step_us, round((max_shift or 0) * 1e6) // step_us
 
 
 @dataclass(frozen=True)
 class Search:
     """Everything that ranking needs, but for the sky maps.
 
-    Both tables are in time order and hold ``time_us`` and ``weight``, the trigger's own term of ln L. The gamma-ray
-    table also holds ``duration``; ``kind``, an index into ``kinds``; and ``sky_factor``, f_vis or 1.
+    Both sets hold ``weight``, the trigger's own term of ln L. The gamma-ray set also holds ``kind``, an index into
+    ``kinds``, and ``sky_factor``, f_vis or 1.
     """
 
     settings: Settings
-    gw: Table
-    gamma: Table
-    gw_segments: Spans
-    gamma_segments: Spans
+    gw: TriggerSet
+    gamma: TriggerSet
     kinds: list[tuple[str, float]]
     """Each combination of spectrum and duration among the triggers."""
 

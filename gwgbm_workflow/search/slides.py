@@ -35,7 +35,7 @@ def slide_overlaps(fixed: Spans, shifted: Spans, step_us: int, max_slide: int) -
 
 def live_times_s(search: Search, vetoes: Spans | None = None) -> Array:
     """Return the joint live time of each slide, zero lag in the middle, with ``vetoes`` taken from both instruments."""
-    gw, gamma = search.gw_segments, search.gamma_segments
+    gw, gamma = search.gw.segments, search.gamma.segments
     if vetoes is not None:
         gw, gamma = spans.subtract(gw, vetoes), spans.subtract(gamma, vetoes)
     return slide_overlaps(gw, gamma, search.settings.step_us, search.settings.max_slide) / SECOND
@@ -59,7 +59,7 @@ def on_source_excess(search: Search, live_s: Array) -> tuple[int, float] | None:
     time_us = search.gw["time_us"]
     counts = slide_overlaps(
         np.column_stack([time_us, time_us + 1]),
-        search.gamma_segments,
+        search.gamma.segments,
         search.settings.step_us,
         search.settings.max_slide,
     )
@@ -80,7 +80,7 @@ def on_source_crowding(search: Search) -> float | None:
     """
     from scipy.special import bdtrc
 
-    joint, gw_us = spans.intersect(search.gw_segments, search.gamma_segments), search.gw["time_us"]
+    joint, gw_us = spans.intersect(search.gw.segments, search.gamma.segments), search.gw["time_us"]
     gamma_us = search.gamma["time_us"][spans.contains(joint, search.gamma["time_us"])]
     if not (len(gw_us) and len(gamma_us)):
         return None

@@ -13,7 +13,7 @@ from ..core.spans import SECOND
 from ..formats.segments import write_segments
 from . import fast_localiser, gamma, geometry, gw
 from .detectors import Network
-from .run import Run
+from .run import Simulation
 
 _FITS_BLOCK = 2880
 _GAMMA_COLUMNS = ("time_us", "duration", "spectrum", "llr")
@@ -102,7 +102,7 @@ def _truth(instrument: str, triggers: Table, signals: Table) -> Table:
 
 
 def write_run(
-    folder: Path, rng: np.random.Generator, network: Network, run: Run, nside: int | None, masked: bool
+    folder: Path, rng: np.random.Generator, network: Network, run: Simulation, nside: int | None, masked: bool
 ) -> None:
     """Write triggers, maps, segments and the truth. Without ``nside`` each map has the resolution that it needs."""
     gw_triggers, gamma_triggers = _named("gw", run.gw), _named("gamma", run.gamma)

@@ -1,15 +1,15 @@
 """Joint injections from our own population, observed and localised like the simulated noise."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core import columns
 from ..core.columns import Table
 from ..core.spans import Spans
-from ..sources.open_tables import EARTH_COLUMNS
-from ..store.injections import Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
+from ..core.triggers import EARTH_COLUMNS
+from ..search.injections import Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
 from . import bayestar, fast_localiser, gamma, gw, population
 from .detectors import Network
 
@@ -17,6 +17,20 @@ _LOCALISERS: dict[str, tuple[Callable[[Network, Table, int], fast_localiser.Loca
     "fast": (fast_localiser.localise, "a fast approximation to BAYESTAR"),
     "bayestar": (bayestar.localise, "BAYESTAR"),
 }
+_REPORTED = (
+    "time_us",
+    "ifar_yr",
+    "rho_hat",
+    "mass1",
+    "mass2",
+    "ifos",
+    "log_bci",
+    "log_bsn",
+    "duration",
+    "spectrum",
+    "llr",
+)
+_OVERLAPS = ("i_sky_all", "i_sky_earth_avoiding")
 
 
 @dataclass(frozen=True)
@@ -51,7 +65,7 @@ def draw(rng: np.random.Generator, model: Model, segments: Spans, count: int) ->
         f"Fermi-GBM and of GW detectors with the ranges {ranges}, not from the instruments' data. "
         f"Their GW maps and BCI come from {_LOCALISERS[model.localiser][1]}."
     )
-    heard["ifos"], seen["q_gamma"] = gw.ifos(network, heard), np.full(columns.length(seen), np.nan)
+    heard["ifos"] = gw.ifos(network, heard)
     return Injections(truth | {"paired": paired}, heard, seen, count_lost(has_gw, has_gamma), description)
 
 
@@ -66,4 +80,9 @@ def localise(rng: np.random.Generator, model: Model, drawn: Injections, nside: i
             gamma_prob = gamma.sky_map(lumps, row, masked=model.masked)
             yield PairMaps(found.prob, found.log_bci, found.log_bsn, gamma_prob, (ra_deg, dec_deg, radius_deg))
 
-    return with_overlaps(drawn, maps(), nside)
+    found = with_overlaps(drawn, maps(), nside)
+    # A statistic may read any column, so what only the simulation knows must not be among them.
+    gw_table, gamma_table = (
+        {name: table[name] for name in _REPORTED + _OVERLAPS if name in table} for table in (found.gw, found.gamma)
+    )
+    return replace(found, gw=gw_table, gamma=gamma_table)

@@ -30,7 +30,7 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class Run:
+class Simulation:
     """Triggers in time order. Their ``kind`` says what made them, and ``source`` which one of that kind."""
 
     gw_segments: Spans
@@ -95,13 +95,13 @@ def _joint_signals(rng: np.random.Generator, network: Network, joint: Spans, cou
     return [columns.take(table, rows) | {"source": np.arange(len(rows))} for table in (mergers, heard, seen)]
 
 
-def simulate(rng: np.random.Generator, network: Network, scenario: Scenario) -> Run:
+def simulate(rng: np.random.Generator, network: Network, scenario: Scenario) -> Simulation:
     """Draw the segments and triggers of a run."""
     end_s = scenario.start_time + round(scenario.days * DAY_S)
     gw_live, gamma_live = gw_segments(rng, scenario.start_time, end_s), gamma.segments(rng, scenario.start_time, end_s)
     gw_parts, gamma_parts = _unrelated_gw(rng, network, scenario, gw_live), _unrelated_gamma(rng, scenario, gamma_live)
     signals, heard, seen = _joint_signals(rng, network, spans.intersect(gw_live, gamma_live), scenario.signals)
-    return Run(
+    return Simulation(
         gw_live,
         gamma_live,
         _labelled(gw_live, gw_parts | {"signal": heard}),

@@ -18,7 +18,7 @@ from ..core.errors import InputError
 from ..search import background as backgrounds
 from ..search.background import Background
 from ..search.counts import Counts
-from ..search.removal import Plan
+from ..search.removal import RemovalPlan
 from . import hdf
 from .search_file import SearchFile
 
@@ -124,20 +124,20 @@ def read_background(path: Path, source: SearchFile) -> Background:
         return _get_background(file)
 
 
-def write_plan(path: Path, source: SearchFile, plan: Plan) -> None:
+def write_plan(path: Path, source: SearchFile, plan: RemovalPlan) -> None:
     """Write the candidates for hierarchical removal."""
     with _create(path, "removal plan", source) as file:
         file["rows"], file["vetoes_us"], file["threshold_yr"] = plan.rows, plan.vetoes, plan.threshold_yr
 
 
-def read_plan(path: Path, source: SearchFile) -> Plan:
+def read_plan(path: Path, source: SearchFile) -> RemovalPlan:
     """Read the candidates for hierarchical removal."""
     with _read(path, "removal plan", source) as file:
-        return Plan(file["rows"][:], file["vetoes_us"][:], float(file["threshold_yr"][()]))
+        return RemovalPlan(file["rows"][:], file["vetoes_us"][:], float(file["threshold_yr"][()]))
 
 
 def write_exclusive(
-    path: Path, source: SearchFile, chunk: Chunk, plan: Plan, untouched: Background, touched: Table
+    path: Path, source: SearchFile, chunk: Chunk, plan: RemovalPlan, untouched: Background, touched: Table
 ) -> None:
     """Write a chunk's background, split by the plan's vetoes."""
     with _create(path, "exclusive chunk", source, chunk) as file:
@@ -146,7 +146,7 @@ def write_exclusive(
         hdf.write_table(file, "touched", touched)
 
 
-def read_exclusive(paths: Sequence[Path], source: SearchFile, plan: Plan) -> tuple[Background, Table]:
+def read_exclusive(paths: Sequence[Path], source: SearchFile, plan: RemovalPlan) -> tuple[Background, Table]:
     """Read from all chunks the background that no veto touches, and the touched pairs."""
 
     def content(file: h5py.File) -> tuple[Background, Table]:

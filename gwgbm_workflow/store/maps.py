@@ -23,7 +23,6 @@ from ..ranking import overlap
 from ..ranking.overlap import Basis, Prepared
 from . import hdf
 
-_MASKING_NSIDE = 512
 _COPY_BYTES = 1 << 24
 _OPEN_LAYERS = 16
 _HIDDEN = "_hidden"
@@ -36,11 +35,6 @@ def _layer_name(basis: Basis, hidden: bool) -> str:
 def _basis(layer_name: str) -> Basis:
     form, nside = layer_name.split("_")[:2]
     return Basis(int(nside), form == "fitted")
-
-
-def reading_nside(nside: int | None) -> int:
-    """Return the finest resolution at which a map needs to be read, for a setting of ``nside``."""
-    return overlap.AUTO_BASES[-1].nside if nside is None else _MASKING_NSIDE
 
 
 def block_digest(table: Table) -> str:
@@ -87,6 +81,10 @@ class _Writer:
             self._layers[basis, hidden] = _Layer(Path(self._file.filename).parent, self._stack)
         self._layers[basis, hidden].add(self._rows, overlap.prepare(prob, basis))
 
+    def skip(self) -> None:
+        """Store nothing for the next trigger."""
+        self._rows += 1
+
     def finish(self, table: Table) -> None:
         """Store the maps as those of these triggers, row for row."""
         if len(table["id"]) != self._rows:
@@ -99,28 +97,24 @@ class _Writer:
 class GwWriter(_Writer):
     """Takes a block's GW maps, one by one."""
 
-    def add(self, prob: Array) -> None:
-        """Prepare the next trigger's map."""
-        for basis in overlap.bases(self._nside):
-            self._put(prob, basis)
+    def add(self, prob: Array | None) -> None:
+        """Prepare the next trigger's map. None takes no room, and counts as a uniform map."""
+        if prob is not None:
+            for basis in overlap.bases(self._nside):
+                self._put(prob, basis)
         self._rows += 1
 
 
 class GammaWriter(_Writer):
     """Takes a block's gamma-ray maps, one by one."""
 
-    def add(self, prob: Array, earth: sky.Earth | None) -> float:
-        """Prepare the next trigger's map, masked at its own resolution. Return its probability behind the Earth."""
-        basis = overlap.gamma_basis(self._nside, sky.nside_of(prob))
-        behind = np.nan
-        if earth is not None:
-            hidden = prob * ~sky.visible(sky.nside_of(prob), earth)
-            if (behind := float(hidden.sum())) > 0:
-                self._put(hidden, basis, hidden=True)
-                prob = prob - hidden
-        self._put(prob, basis)
+    def add(self, visible: Array, hidden: Array | None = None) -> None:
+        """Prepare the next trigger's map, given whole or as its parts outside and behind the Earth."""
+        basis = overlap.gamma_basis(self._nside, sky.nside_of(visible))
+        if hidden is not None and hidden.any():
+            self._put(hidden, basis, hidden=True)
+        self._put(visible, basis)
         self._rows += 1
-        return behind
 
 
 @contextmanager
@@ -204,7 +198,8 @@ class MapReader:
         if sum(min(b.stop, rows.stop) - max(b.start, rows.start) for b in blocks.values()) != rows.stop - rows.start:
             raise InputError(f"A file of {self._kind} is missing from the command line. Remake the workflow.")
         for n, block in blocks.items():
-            if not (names := [name for name in block.layers if basis in (None, _basis(name))]):
+            names = [name for name in block.layers if basis in (None, _basis(name))]
+            if block.layers and not names:
                 raise InputError(
                     f"{block.path}: was prepared with another nside than the other maps. Remake the workflow."
                 )

@@ -12,8 +12,9 @@ import numpy as np
 from ..core import columns, spans
 from ..core.atomic import replacing, write_text
 from ..core.columns import Array, Table
+from ..core.errors import InputError
 from ..core.spans import SECOND, Spans
-from ..search.settings import Search
+from ..search.settings import Search, Settings
 from ..search.slides import split_live_time
 from . import hdf
 
@@ -42,8 +43,8 @@ def summarise(search: Search, n_background: int, live_s: Array) -> dict[str, Any
     foreground_s, background_s = split_live_time(live_s)
     return {
         "format_version": hdf.FORMAT_VERSION,
-        "n_gw": columns.length(search.gw),
-        "n_gamma": columns.length(search.gamma),
+        "n_gw": len(search.gw),
+        "n_gamma": len(search.gamma),
         "n_slides": 2 * search.settings.max_slide,
         "n_background": n_background,
         "trials": search.settings.trials,
@@ -68,7 +69,8 @@ def _cells(name: str, column: Array) -> list[str]:
 
 
 def write_csv(path: Path, table: Table, names: Sequence[str]) -> None:
-    """Write some columns under a one-line header. A missing value is an empty cell; yes and no are 1 and 0."""
+    """Write some columns under a one-line header. A missing value or column is empty; yes and no are 1 and 0."""
+    table = {name: columns.blank(float, columns.length(table)) for name in names if name not in table} | table
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(names)
@@ -124,3 +126,20 @@ def read(path: Path) -> Results:
         }
         summary, settings = hdf.read_json(file, "summary"), hdf.read_json(file, "settings")
         return Results(foreground, background, hdf.read_table(file["curve"]), segments, summary, settings)
+
+
+def read_of(path: Path, search: Search) -> Results:
+    """Read a results file, and refuse one that was made from another search."""
+    found = read(path)
+    sides = {"gw": search.gw, "gamma": search.gamma}
+    if Settings.from_dict(found.settings) != search.settings or not all(
+        found.summary[f"n_{name}"] == len(table)
+        and np.array_equal(table["time_us"][pairs[f"{name}_row"]] / SECOND, pairs[f"{name}_time"])
+        for name, table in sides.items()
+        for pairs in (found.foreground, found.background)
+    ):
+        raise InputError(
+            f"{path}: is foreign: it was made from other triggers or settings than this search. "
+            "Give the search file and the results of one run."
+        )
+    return found

@@ -3,20 +3,16 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..core.columns import Table
 from ..core.errors import InputError
-from ..core.spans import SECOND
-from ..options.search import NEEDS
-from ..search.pairs import Maps, delay_us
+from ..search.pairs import Maps
 from ..search.settings import Search, Settings
 from . import hdf, triggers
 from .maps import MapReader
-from .triggers import Triggers
 
 _KIND = "search"
 _RANKING_COLUMNS = {"gw": ("time_us", "weight"), "gamma": ("time_us", "weight", "duration", "kind", "sky_factor")}
@@ -27,8 +23,6 @@ class SearchFile:
     """A search as it was stored."""
 
     search: Search
-    gw: Triggers
-    gamma: Triggers
     first_rows: dict[str, dict[str, int]]
     """For each instrument, the first row of each block, by the block's digest."""
     digest: str
@@ -37,7 +31,7 @@ class SearchFile:
     def open_maps(self, gw_files: Sequence[Path], gamma_files: Sequence[Path]) -> Maps | None:
         """Open the prepared maps, if the statistic uses the sky."""
         settings = self.search.settings
-        if not NEEDS[settings.statistic].maps:
+        if not settings.statistic.needs.maps:
             return None
         return (
             MapReader("gw", gw_files, self.first_rows["gw"], hidden=False),
@@ -53,14 +47,12 @@ class SearchFile:
             )
 
 
-def write(
-    path: Path, search: Search, gw: Triggers, gamma: Triggers, first_rows: dict[str, dict[str, int]], nside: int | None
-) -> None:
-    """Write a search file. The tables of ``gw`` and ``gamma`` are the search's own."""
-    header = {"settings": asdict(search.settings), "kinds": search.kinds, "first_rows": first_rows, "nside": nside}
+def write(path: Path, search: Search, first_rows: dict[str, dict[str, int]], nside: int | None) -> None:
+    """Write a search file."""
+    header = {"settings": search.settings.as_dict(), "kinds": search.kinds, "first_rows": first_rows, "nside": nside}
     digest = hashlib.sha256(json.dumps(header).encode())
     with hdf.create(path, _KIND) as file:
-        for name, side in ("gw", gw), ("gamma", gamma):
+        for name, side in ("gw", search.gw), ("gamma", search.gamma):
             triggers.to_group(file.create_group(name), side)
             for array in side.segments, *side.table.values():
                 digest.update(np.ascontiguousarray(array).view(np.uint8).data)
@@ -73,28 +65,9 @@ def read(path: Path, ranking_only: bool = False) -> SearchFile:
     with hdf.read(path, _KIND) as file:
         header, digest = hdf.read_json(file, "header"), file.attrs["search"]
         gw, gamma = (
-            triggers.from_group(file[name], names if ranking_only else None) for name, names in _RANKING_COLUMNS.items()
+            triggers.from_group(file[name], name, names if ranking_only else None)
+            for name, names in _RANKING_COLUMNS.items()
         )
     kinds = [(spectrum, duration) for spectrum, duration in header["kinds"]]
-    search = Search(Settings(**header["settings"]), gw.table, gamma.table, gw.segments, gamma.segments, kinds)
-    return SearchFile(search, gw, gamma, header["first_rows"], digest)
-
-
-def describe(search: Search, pairs: Table) -> Table:
-    """Return pairs with the columns that users see, followed by their own."""
-    gw, gamma, i, j = search.gw, search.gamma, pairs["gw_row"], pairs["gamma_row"]
-    return {
-        "gw_id": gw["id"][i],
-        "gamma_id": gamma["id"][j],
-        "gw_time": gw["time_us"][i] / SECOND,
-        "gamma_time": gamma["time_us"][j] / SECOND,
-        "dt": delay_us(search, pairs) / SECOND,
-        "gw_ifar_yr": gw["ifar_yr"][i],
-        "ifos": gw["ifos"][i],
-        "duration": gamma["duration"][j],
-        "spectrum": gamma["spectrum"][j],
-        "llr": gamma["llr"][j],
-        "ln_q_g": gw["ln_q_g"][i],
-        "ln_q_gamma": gamma["ln_q_gamma"][j],
-        "shift": pairs["slide"].astype(np.int64) * search.settings.step_us / SECOND,
-    } | pairs
+    search = Search(Settings.from_dict(header["settings"]), gw, gamma, kinds)
+    return SearchFile(search, header["first_rows"], digest)

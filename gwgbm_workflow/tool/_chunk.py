@@ -1,4 +1,4 @@
-"""What the executables that rank one chunk of gamma-ray time share."""
+"""The flags of the executables that start from a search file."""
 
 import argparse
 from pathlib import Path
@@ -13,6 +13,13 @@ if TYPE_CHECKING:
 def add_search_file(p: argparse.ArgumentParser) -> None:
     """Add the flag that names the search file."""
     p.add_argument("--search-file", type=Path, required=True, help="triggers and settings from gwgbm_weigh_triggers")
+
+
+def add_foreground_arguments(p: argparse.ArgumentParser) -> None:
+    """Add the flags that name the search, its zero-lag pairs and its background."""
+    add_search_file(p)
+    p.add_argument("--coinc-files", type=Path, nargs="+", required=True, help="all outputs of gwgbm_coinc")
+    p.add_argument("--background-file", type=Path, required=True, help="output of gwgbm_combine_statistic")
 
 
 def add_chunk_arguments(p: argparse.ArgumentParser) -> None:

@@ -4,11 +4,12 @@ import argparse
 import functools
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
-from .. import __version__, options
+from .. import __version__
 from ..core.errors import BAD_INPUT_EXIT, InputError
+from ..core.options import Configured
 
 Main = Callable[[list[str] | None], None]
 
@@ -32,19 +33,35 @@ def argument_type(kind: Callable[[str], Any]) -> Callable[[str], Any]:
     return convert
 
 
-def add_options(p: argparse.ArgumentParser, section: str, *keys: str) -> None:
-    """Add the named ini keys of a section, or all of them, as flags."""
+def add_options(p: argparse.ArgumentParser, section: str, *keys: str, but: Collection[str] = ()) -> None:
+    """Add the named ini keys of a section, or all of them ``but`` some, as flags."""
+    from .. import options
+
     for option in options.select(section, *keys):
+        if option.key in but:
+            continue
         default = "" if option.default is None else f"; default: {option.default}"
         p.add_argument(
             f"--{option.key}",
             type=argument_type(option.kind),
             nargs="+" if option.many else None,
-            default=[option.kind(word) for word in option.default.split()]
-            if option.many and option.default is not None
-            else option.default,
+            default=option.value(option.default_words),
             help=f"{option.help} ({option.kind.__doc__}{default})".replace("%", "%%"),
         )
+        p.set_defaults(ini_keys=[*(p.get_default("ini_keys") or ()), (section, option.key)])
+
+
+def configuration(args: argparse.Namespace) -> Configured:
+    """Return the values of the flags that ``add_options`` added."""
+    from ..options import Values
+
+    return Values({(section, key): getattr(args, key.replace("-", "_")) for section, key in args.ini_keys})
+
+
+def add_out_of_reach(p: argparse.ArgumentParser) -> None:
+    """Add the flag that names the time whose triggers need no maps."""
+    what = "start and end of each stretch that no slide brings near the other instrument's time: no map is read there"
+    p.add_argument("--out-of-reach", type=int, nargs=2, action="append", default=[], metavar="GPS", help=what)
 
 
 def reports_input_errors(main: Main) -> Callable[..., None]:

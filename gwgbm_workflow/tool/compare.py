@@ -44,7 +44,7 @@ def main(argv: list[str] | None = None) -> None:
     from ..store import provenance, results
 
     runs = [
-        compare.Run(
+        compare.OpenedRun(
             name,
             provenance.read(folder / provenance.PROVENANCE_FILE).label,
             results.read(folder / box.OPEN_BOX / "results.hdf"),

@@ -17,17 +17,10 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..core import columns
-    from ..search import removal
-    from ..search.background import Tally
-    from ..search.pairs import slid_tiles
+    from ..analysis import pairs
     from ..store import chunks
 
     source, maps, chunk = open_chunk(args)
     plan = chunks.read_plan(args.plan_file, source)
-    tally, touched = Tally(source.search), [removal.NO_TOUCHED]
-    if len(plan.rows):  # with nothing to remove, the inclusive background serves
-        for tile in slid_tiles(source.search, maps, chunk.span_us):
-            touched.append(removal.take_touched(tile, plan.vetoes))
-            tally.add(tile)
-    chunks.write_exclusive(args.output_file, source, chunk, plan, tally.result(), columns.concatenate(touched))
+    untouched, touched = pairs.exclusive_background(source.search, maps, chunk.span_us, plan)
+    chunks.write_exclusive(args.output_file, source, chunk, plan, untouched, touched)

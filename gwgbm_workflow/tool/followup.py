@@ -10,7 +10,6 @@ from pathlib import Path
 from ..core.errors import InputError
 from ._chunk import add_search_file
 from ._common import add_options, base_parser, reports_input_errors
-from ._pages import read_results
 
 _OWN_NAME = re.compile(r"index\.html|(candidate|background)_\d+")
 
@@ -41,14 +40,14 @@ def main(argv: list[str] | None = None) -> None:
     _check_replaceable(args.output_dir)
     if bool(args.frame_files) != bool(args.channel_name):
         raise InputError("--frame-files and --channel-name go together. Give both or neither.")
-    from ..store import chunks, search_file
+    from ..store import chunks, results, search_file
 
     source = search_file.read(args.search_file)
-    results = read_results(args.results_file, source.search)
+    found = results.read_of(args.results_file, source.search)
     background = chunks.read_background(args.background_file, source)
     from ..localise.strain import Strain
     from ..report import followup
 
     strain = Strain.from_files(args.frame_files, args.channel_name) if args.frame_files else None
     counts, raw = (args.candidates, args.background), followup.RawData(args.gamma_files, strain)
-    followup.write(args.output_dir, source.search, results, background, counts, raw, args.label)
+    followup.write(args.output_dir, source.search, found, background, counts, raw, args.label)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..options.injections import POPULATION_KEYS, SECTION, TABLE_KEYS
-from ._common import add_options, base_parser, reports_input_errors
+from ._common import add_options, base_parser, configuration, reports_input_errors
 
 
 def parser() -> argparse.ArgumentParser:
@@ -22,10 +22,16 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..analysis import inject as _inject
+    from ..analysis import inject
     from ..core.errors import InputError
     from ..store import injections
 
     if len({bool(args.table), bool(args.gw_triggers), bool(args.gamma_triggers)}) > 1:
         raise InputError("Give all of --table, --gw-triggers and --gamma-triggers, or none.")
-    injections.write(args.output_file, _inject.from_table(args) if args.table else _inject.from_population(args))
+    config = configuration(args)
+    drawn = (
+        inject.from_table(config)
+        if args.table
+        else inject.from_population(config, args.gw_files, args.gamma_files, args.part)
+    )
+    injections.write(args.output_file, drawn)

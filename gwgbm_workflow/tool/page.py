@@ -6,7 +6,6 @@ from pathlib import Path
 from ..core.errors import InputError
 from ._chunk import add_search_file
 from ._common import add_options, base_parser, reports_input_errors
-from ._pages import read_results
 
 
 def parser() -> argparse.ArgumentParser:
@@ -32,14 +31,19 @@ def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     if args.background_file and not args.provenance_file:
         raise InputError("--background-file needs --provenance-file. Give the workflow's inputs/PROVENANCE.json.")
-    from ..store import chunks, provenance, search_file
+    from ..store import chunks, provenance, results, search_file
 
     source = search_file.read(args.search_file)
     if args.results_file:
         from ..report import open_box
 
-        results = read_results(args.results_file, source.search)
-        open_box.write(args.output_file, source.search, results, args.label, args.followup_dir)
+        open_box.write(
+            args.output_file,
+            source.search,
+            results.read_of(args.results_file, source.search),
+            args.label,
+            args.followup_dir,
+        )
     else:
         from ..report import closed_box
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ._common import add_options, base_parser, reports_input_errors
-from ._foreground import add_foreground_arguments, open_foreground
+from ._chunk import add_foreground_arguments
+from ._common import add_options, base_parser, configuration, reports_input_errors
 
 
 def parser() -> argparse.ArgumentParser:
@@ -18,12 +18,12 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..core.spans import microseconds
-    from ..search import removal
+    from ..analysis import pairs
     from ..store import chunks, search_file
 
     source = search_file.read(args.search_file, ranking_only=True)
-    foreground, _, _ = open_foreground(args, source)
-    pad_us = max(1, int(microseconds(args.removal_window)))
-    plan = removal.plan(source.search, foreground, args.removal_ifar, args.max_removals, pad_us)
-    chunks.write_plan(args.output_file, source, plan)
+    slid, zero_lag = (
+        chunks.read_background(args.background_file, source),
+        chunks.read_zero_lag(args.coinc_files, source),
+    )
+    chunks.write_plan(args.output_file, source, pairs.removal_plan(source.search, zero_lag, slid, configuration(args)))

@@ -1,11 +1,9 @@
 """Simulate binary neutron stars and localise them with BAYESTAR, as a signal sample for gwgbm_qg_kde."""
 
 import argparse
-import math
-import sys
 from pathlib import Path
 
-from ..core.kinds import whole
+from ..core.options import whole
 from ._common import add_options, argument_type, base_parser, reports_input_errors
 
 
@@ -21,24 +19,6 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    import numpy as np
+    from ..analysis import samples, training
 
-    from ..analysis import samples as training
-    from ..core import columns
-    from ..localise.bayestar import MapError
-    from ..simulate import bayestar, qg_population
-    from ..simulate.detectors import Network
-
-    network = Network(*zip(*args.detectors, strict=True))
-    rows = []
-    for number in range(args.first, args.first + args.count):
-        binary = qg_population.draw(np.random.default_rng([args.seed, number]), network)
-        try:
-            found = bayestar.localise(network, binary, 0)
-            log_bci, log_bsn = found.log_bci, found.log_bsn
-        except MapError as error:
-            print(f"binary {number}: {error}", file=sys.stderr)
-            log_bci = log_bsn = math.nan
-        kept = {name: binary[name] for name in ("mass1", "mass2", "distance_mpc", "rho_hat")}
-        rows.append(kept | {"log_bci": np.array([log_bci]), "log_bsn": np.array([log_bsn])})
-    training.write_injections(args.output_file, columns.concatenate(rows))
+    samples.write_injections(args.output_file, training.qg_signals(args.detectors, args.seed, args.first, args.count))

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ..core.errors import BAD_INPUT_EXIT, InputError
-from ..core.kinds import whole
+from ..core.options import whole
 from ._common import argument_type, base_parser, reports_input_errors
 
 

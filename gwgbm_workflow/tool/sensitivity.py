@@ -35,10 +35,10 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..analysis import sensitivity as _sensitivity
+    from ..analysis import sensitivity
     from ..store import injections, results
 
-    drawn = _sensitivity.with_bayes_factors(injections.read(args.injection_files), args.qg_model, args.qgamma_model)
-    measured = _sensitivity.measure(drawn, args.ranking, args.clustered or args.ranking[0])
+    drawn = sensitivity.with_bayes_factors(injections.read(args.injection_files), args.qg_model, args.qgamma_model)
+    measured = sensitivity.measure(drawn, args.ranking, args.clustered or args.ranking[0])
     results.write_csv(args.output_csv, measured.volumes, list(measured.volumes))
     injections.write_sensitivity(args.output_file, measured)

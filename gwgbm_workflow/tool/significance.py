@@ -1,11 +1,10 @@
 """Give every zero-lag pair its inclusive and exclusive IFAR and its p-value, and write the open box's tables."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 
+from ._chunk import add_foreground_arguments
 from ._common import base_parser, reports_input_errors
-from ._foreground import add_foreground_arguments, open_foreground
 
 
 def parser() -> argparse.ArgumentParser:
@@ -26,43 +25,22 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    import numpy as np
-
-    from ..analysis import rates as _rates
-    from ..core import columns, spans
-    from ..search import removal
-    from ..search.expectation import noise_curve
+    from ..analysis import pairs, rates
     from ..store import chunks, injections, results, search_file
 
     source = search_file.read(args.search_file)
-    search = source.search
-    foreground, background, live_s = open_foreground(args, source)
+    slid, zero_lag = (
+        chunks.read_background(args.background_file, source),
+        chunks.read_zero_lag(args.coinc_files, source),
+    )
     plan = chunks.read_plan(args.plan_file, source)
-    untouched, touched = chunks.read_exclusive(args.exclusive_files, source, plan)
-    exclusive = removal.remove(search, foreground, plan, untouched if len(plan.rows) else background, touched)
-
-    found = results.Results(
-        foreground=search_file.describe(search, foreground | exclusive.columns),
-        background=search_file.describe(search, columns.take(background.loudest, slice(search.settings.keep_loudest))),
-        curve=noise_curve(search, background, live_s),
-        segments={
-            "gw": search.gw_segments,
-            "gamma": search.gamma_segments,
-            "coinc": spans.intersect(search.gw_segments, search.gamma_segments),
-            "foreground_veto": exclusive.vetoes,
-        },
-        summary=results.summarise(search, background.total, live_s)
-        | {"foreground_time_exc_s": exclusive.foreground_time_s, "background_time_exc_s": exclusive.background_time_s},
-        settings=asdict(search.settings),
+    found = pairs.results(
+        source.search, zero_lag, slid, plan, chunks.read_exclusive(args.exclusive_files, source, plan)
     )
     if args.sensitivity_file:
-        measured = injections.read_sensitivity(args.sensitivity_file)
-        limit = _rates.rate_limit(measured, foreground)
-        found.foreground["p_astro"] = _rates.p_astro(measured, foreground)
-        found.summary["notes"] = [limit["statement"], limit["injections"]]
+        found, limit = rates.with_rates(found, injections.read_sensitivity(args.sensitivity_file))
         if args.rate_limit_file:
             results.write_json(args.rate_limit_file, limit)
-    unknown = {"p_astro": np.full(columns.length(foreground), np.nan)}
-    results.write_csv(args.foreground_csv, unknown | found.foreground, results.FOREGROUND_COLUMNS)
+    results.write_csv(args.foreground_csv, found.foreground, results.FOREGROUND_COLUMNS)
     results.write_csv(args.background_csv, found.background, results.BACKGROUND_COLUMNS)
     results.write(args.output_file, found)

@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.kinds import choice, fraction, non_negative, positive, whole, word_or
+from ..core.options import choice, fraction, non_negative, positive, whole, word_or
 from ._common import argument_type, base_parser, reports_input_errors
 
 _MAX_TRIGGERS = 2_000_000

@@ -15,12 +15,8 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..search.background import Tally
-    from ..search.pairs import slid_tiles
+    from ..analysis import pairs
     from ..store import chunks
 
     source, maps, chunk = open_chunk(args)
-    tally = Tally(source.search)
-    for tile in slid_tiles(source.search, maps, chunk.span_us):
-        tally.add(tile)
-    chunks.write_slides(args.output_file, source, chunk, tally.result())
+    chunks.write_slides(args.output_file, source, chunk, pairs.background(source.search, maps, chunk.span_us))

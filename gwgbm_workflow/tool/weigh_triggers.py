@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ._common import add_options, base_parser, reports_input_errors
+from ._common import add_options, base_parser, configuration, reports_input_errors
 
 
 def parser() -> argparse.ArgumentParser:
@@ -24,17 +24,15 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from dataclasses import replace
-
-    from ..analysis import weigh as _weigh
+    from ..analysis import weigh
     from ..localise.failures import check_failed_fraction
+    from ..search.settings import Settings
     from ..store import search_file
 
-    gw, gw_rows = _weigh.read_blocks(args.gw_files, "gw")
+    gw, gw_rows = weigh.read_blocks(args.gw_files, "gw")
     check_failed_fraction(gw, args.max_failed_fraction)
-    gamma, gamma_rows = _weigh.read_blocks(args.gamma_files, "gamma")
-    gw, gamma = _weigh.with_q_g(gw, args.qg_model), _weigh.with_q_gamma(gamma, args.qgamma_model)
-    search = _weigh.make_search(gw, gamma, args)
-    _weigh.check_live_time(search)
-    gw, gamma = replace(gw, table=search.gw), replace(gamma, table=search.gamma)
-    search_file.write(args.output_file, search, gw, gamma, {"gw": gw_rows, "gamma": gamma_rows}, args.nside)
+    gamma, gamma_rows = weigh.read_blocks(args.gamma_files, "gamma")
+    gw, gamma = weigh.with_q_g(gw, args.qg_model), weigh.with_q_gamma(gamma, args.qgamma_model)
+    search = weigh.make_search(Settings.configured(configuration(args)), gw, gamma)
+    weigh.check_live_time(search)
+    search_file.write(args.output_file, search, {"gw": gw_rows, "gamma": gamma_rows}, args.nside)

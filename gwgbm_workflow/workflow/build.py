@@ -1,10 +1,16 @@
 """The wiring of the whole graph."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 from ..core.errors import InputError, collect
-from ..options.search import NEEDS
+from ..ranking.statistics import STATISTICS
+from ..search.settings import Settings
 from .config.config import Config
 from .graph.nodes import Graph
 from .stages import bayes, gamma, gw, injections, pages, search
+
+_T = TypeVar("_T")
 
 
 def check(config: Config) -> list[str]:
@@ -12,18 +18,29 @@ def check(config: Config) -> list[str]:
     return [problem for stage in (gw, gamma, bayes, search, injections) for problem in stage.check(config)]
 
 
-def build(config: Config) -> Graph:
-    """Check the inputs and return the graph. Nothing is written."""
-    graph = Graph()
+def _both(*steps: Callable[[], _T]) -> list[_T]:
+    """Take a step for each instrument, and report the faults of both at once."""
     problems: list[str] = []
-    with collect(problems):
-        gw_store = gw.add(graph, config, with_maps=any(NEEDS[name].maps for name in injections.statistics(config)))
-    with collect(problems):
-        gamma_store = gamma.add(graph, config)
+    results = []
+    for step in steps:
+        with collect(problems):
+            results.append(step())
     if problems:
         raise InputError("\n  ".join(problems))
-    store = search.Store(gw_store, gamma_store, *bayes.add(graph, config, gamma_store))
-    search.check_needs(config, store, injections.statistics(config))
+    return results
+
+
+def build(config: Config) -> Graph:
+    """Check the inputs and return the graph. Nothing is written."""
+    graph, statistics = Graph(), injections.statistics(config)
+    gw_found, gamma_found = _both(lambda: gw.survey(config), lambda: gamma.survey(graph, config))
+    reach, with_maps = Settings.configured(config).reach, any(STATISTICS[name].needs.maps for name in statistics)
+    gw_store, gamma_store = _both(
+        lambda: gw.add(graph, config, gw_found, reach(gamma_found.segments), with_maps),
+        lambda: gamma.add(graph, config, gamma_found, reach(gw_found.segments)),
+    )
+    store = search.Store(gw_store, gamma_store, *bayes.add(graph, config, gw_store, gamma_store))
+    search.check_needs(config, store, statistics)
     box = search.add_background(graph, config, store)
     sensitivity = injections.add(graph, config, store, box)
     results = search.add_foreground(graph, config, store, box, sensitivity)

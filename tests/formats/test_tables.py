@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from gwgbm_workflow.core import limits
 from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.formats.tables import read_table
-from gwgbm_workflow.sources import open_tables
+from gwgbm_workflow.sources.gamma.table import read_gamma
+from gwgbm_workflow.sources.gw.table import read_gw
 
 CLEAN = "id,gps_time,llr\na,1187008884.474598,72.5\nb,1187008885.25,-1.024\n"
 SEMICOLONS = CLEAN.replace(",", ";")
@@ -192,8 +193,8 @@ STARTS = st.sampled_from([b"", GAMMA, GAMMA, b"\xff\xfe", b"\x1f\x8b", b"SIMPLE 
 @given(start=STARTS, at=st.integers(0, len(GAMMA)), noise=NOISE)
 def test_any_bytes_give_a_table_or_our_own_error(tmp_path_factory, start, at, noise):
     (path := tmp_path_factory.getbasetemp() / "any.csv").write_bytes(start[:at] + noise + start[at:])
-    for read in open_tables.read_gw, open_tables.read_gamma:
+    for read in read_gw, read_gamma:
         with contextlib.suppress(InputError):
-            table = read(path)
+            table = read(path).table
             assert len({len(column) for column in table.values()}) == 1
             assert (table["time_us"] >= 0).all()

@@ -8,7 +8,7 @@ from gwgbm_workflow.core import spans
 from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.formats import frames
 from gwgbm_workflow.localise import failures, routes
-from gwgbm_workflow.localise.bayestar import MapError, Series, Template
+from gwgbm_workflow.localise.base import MapError, Series, Template
 from gwgbm_workflow.localise.strain import (
     Strain,
     coincident_peaks,

@@ -68,7 +68,7 @@ def test_credible_areas_of_a_gaussian():
 
 
 def test_the_earth_is_cut_out_of_the_joint_map():
-    joint = sky_maps.joint_map(np.full(12 * 32**2, 1 / (12 * 32**2)), sky.fisher_map(16, 0, 0, 20), (0, -90, 90))
+    joint = sky.joint_map(np.full(12 * 32**2, 1 / (12 * 32**2)), sky.fisher_map(16, 0, 0, 20), (0, -90, 90))
 
     dec = hp.pix2ang(32, np.arange(len(joint)), nest=True, lonlat=True)[1]
     assert (joint[dec < -3].sum(), joint[dec > -3].sum()) == (0, pytest.approx(1))

@@ -8,9 +8,10 @@ import pytest
 from astropy.time import Time
 from astropy.utils import iers
 
+from gwgbm_workflow.ranking.statistics import STATISTICS
+from gwgbm_workflow.ranking.statistics.raven import Raven
 from gwgbm_workflow.report import ifar_plots, pair_tables
 from gwgbm_workflow.search.settings import Settings
-from gwgbm_workflow.search.statistic import STATISTICS
 from tests import memory_search
 from tests.workflows import make
 
@@ -37,8 +38,8 @@ def test_the_table_says_what_the_csv_does(run):
 @pytest.mark.parametrize("time_prior", ["triangle", "physical"])
 @pytest.mark.parametrize("statistic", STATISTICS)
 def test_the_terms_of_every_statistic_add_up(statistic, time_prior):
-    rng, thresholds = np.random.default_rng(0), {"raven_gw_far_per_day": 200.0, "raven_gamma_far_hz": 0.02}
-    settings = Settings(10**7, 3 * 10**7, 7 * 10**7, 5, statistic, time_prior=time_prior, **thresholds)
+    rng, ranking = np.random.default_rng(0), Raven(200, 0.02) if statistic == "raven" else STATISTICS[statistic]()
+    settings = Settings(10**7, 3 * 10**7, 7 * 10**7, 5, ranking, time_prior=time_prior)
     search = memory_search.noise(rng, settings)
     maps = [
         memory_search.Maps(rng.dirichlet(np.ones(12), len(side["time_us"])), 1) for side in (search.gw, search.gamma)

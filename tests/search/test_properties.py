@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from gwgbm_workflow.core import sky, spans
 from gwgbm_workflow.ranking import overlap
+from gwgbm_workflow.ranking.statistics.naive import NaiveTime
 from gwgbm_workflow.search import background, counts, pairs
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.search.slides import slide_overlaps
@@ -23,7 +24,7 @@ settings = st.builds(
     after_us=st.integers(5_000_000, 30_000_000),
     step_us=st.one_of(st.integers(60_000_001, 90_000_000), st.just(2_500_000_000)),
     max_slide=st.integers(1, 60),
-    statistic=st.just("naive-time"),
+    statistic=st.just(NaiveTime()),
     cluster=st.booleans(),
     binned=st.booleans(),
     keep_loudest=st.integers(1, 3000),
@@ -46,9 +47,9 @@ def outcome(search, edges=memory_search.ALL_TIME):
 def test_moving_all_times_together_changes_nothing(seed, settings, offset):
     search = memory_search.noise(np.random.default_rng(seed), settings)
     moved = {
-        name: getattr(search, name) | {"time_us": getattr(search, name)["time_us"] + offset} for name in ("gw", "gamma")
+        side.instrument: replace(side.with_columns(time_us=side["time_us"] + offset), segments=side.segments + offset)
+        for side in (search.gw, search.gamma)
     }
-    moved |= {name: getattr(search, name) + offset for name in ("gw_segments", "gamma_segments")}
 
     assert outcome(replace(search, **moved)) == outcome(search)
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow.core.sky import sky_overlap
+from gwgbm_workflow.core.triggers import TriggerSet
 from gwgbm_workflow.formats.skymaps import read_skymap
-from gwgbm_workflow.options.search import slide_grid_us
+from gwgbm_workflow.ranking.statistics import STATISTICS
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.search.significance import ifar_yr, p_value, sigma
-from gwgbm_workflow.search.statistic import STATISTICS, ln_statistic
 from gwgbm_workflow.workflow.config import config
 
 YEAR_S = 31_557_600
@@ -16,10 +16,14 @@ BACKGROUND_S = 1348.37 * YEAR_S
 
 
 def ln_stat(name, gw, gamma, dt, i_sky):
-    settings = Settings(30_000_000, 30_000_000, 70_000_000, 1, name)
-    gw, gamma = ({key: np.array([value]) for key, value in side.items()} for side in (gw, gamma))
-    weights = STATISTICS[name].gw_weight(gw, settings), STATISTICS[name].gamma_weight(gamma, settings)
-    return ln_statistic(np.array([round(dt * 1e6)]), np.ones(1), i_sky, *weights, settings)[0]
+    settings = Settings(30_000_000, 30_000_000, 70_000_000, 1, STATISTICS[name]())
+    gw, gamma = ({key: np.array([value]) for key, value in (side | {"time_us": 0}).items()} for side in (gw, gamma))
+    gw, gamma = TriggerSet.of("gw", gw), TriggerSet.of("gamma", gamma, np.array([[0, 10**12]]))
+    statistic, i_time = (
+        settings.statistic.fit(gw, gamma),
+        settings.time_overlap(np.array([round(dt * 1e6)]), np.ones(1)),
+    )
+    return statistic.ln_statistic(i_time, i_sky, statistic.gw_weight(gw), statistic.gamma_weight(gamma))[0]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +64,7 @@ def test_bayes_factors_beyond_the_range_of_a_float_stay_finite():
 
 @pytest.mark.parametrize("name", ["weighted", "raven"])
 def test_a_gw_ifar_of_zero_or_infinity_keeps_its_pair_and_its_rank(name):
-    gamma = {"ln_q_gamma": -3.0, "far_hz": 1e-6}
+    gamma = {"ln_q_gamma": -3.0, "llr": 9.0}
     found = [ln_stat(name, {"ifar_yr": ifar, "ln_q_g": 0.0}, gamma, 1, np.ones(1)) for ifar in (0.0, 1.0, np.inf)]
     assert found[0] < found[1] < found[2] < np.inf
 
@@ -76,7 +80,7 @@ def test_the_papers_loudest_pair_is_three_and_a_half_sigma():
 
 def test_the_default_grid_has_5142_slides():
     defaults = config.load([])
-    assert 2 * slide_grid_us(lambda section, key: defaults[section, key])[3] == 5142
+    assert 2 * Settings.configured(defaults).max_slide == 5142
 
 
 @pytest.mark.parametrize(

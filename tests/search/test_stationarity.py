@@ -7,11 +7,12 @@ import pytest
 
 from gwgbm_workflow.core import columns
 from gwgbm_workflow.core.spans import JULIAN_YEAR_S
+from gwgbm_workflow.ranking.statistics.naive import NaiveTime
 from gwgbm_workflow.search.settings import Settings
 from gwgbm_workflow.search.stationarity import rate_against_shift
 from tests import memory_search
 
-SETTINGS = Settings(30_000_000, 30_000_000, 70_000_000, max_slide=100, statistic="naive-time", keep_loudest=1000)
+SETTINGS = Settings(30_000_000, 30_000_000, 70_000_000, max_slide=100, statistic=NaiveTime(), keep_loudest=1000)
 
 
 def pulls(search):
@@ -47,7 +48,7 @@ def test_the_errors_describe_stationary_noise_where_poisson_errors_do_not():
 def test_instruments_that_are_noisy_at_the_same_time_give_a_peak_at_small_shifts():
     search = memory_search.noise(np.random.default_rng(0), SETTINGS, 400, 2000, 30_000)
     gw, gamma = (
-        side | {"weight": side["weight"] + 10 * (abs(side["time_us"] - 10**15 - 20e9) < 1.5e9)}
+        side.with_columns(weight=side["weight"] + 10 * (abs(side["time_us"] - 10**15 - 20e9) < 1.5e9))
         for side in (search.gw, search.gamma)
     )
 

@@ -3,7 +3,8 @@ import pytest
 from astropy.table import Table
 
 from gwgbm_workflow.core.errors import InputError
-from gwgbm_workflow.sources.open_tables import read_gamma, read_gw
+from gwgbm_workflow.sources.gamma.table import read_gamma
+from gwgbm_workflow.sources.gw.table import read_gw
 
 GW = """gps_time,ifar_yr,rho_hat,ifos,skymap,log_bci,spin1z
 1187008882.445,5270.87,32.4,"V1, h1 L1",maps/a.fits,11.97,0.02
@@ -41,7 +42,7 @@ def test_a_float32_duration_is_the_same_template(tmp_path):
     table = Table.read(saved(tmp_path, GAMMA))
     table["duration"] = table["duration"].astype(np.float32)
     table.write(tmp_path / "t.fits")
-    np.testing.assert_equal(read_gamma(tmp_path / "t.fits"), read_gamma(tmp_path / "t.csv"))
+    np.testing.assert_equal(read_gamma(tmp_path / "t.fits").table, read_gamma(tmp_path / "t.csv").table)
 
 
 def test_a_table_with_no_rows_is_no_error(tmp_path):

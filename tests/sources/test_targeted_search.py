@@ -90,7 +90,7 @@ def test_clustering_agrees_with_a_plain_loop():
         if not any(snr[a] * shared[b] / np.sqrt(duration[a] * duration[b]) > 0.2 * snr[b] for b in kept):
             kept.append(a)
     table = {"time_us": np.rint(centre * 1e6).astype(int), "duration": duration, "llr": llr, "snr": snr}
-    removed = thinning.clustered_away(table | {"skymap": np.full(600, "")}, np.ones(600, dtype=bool))
+    removed = thinning.clustered_away(table | {"skymap": np.full(600, "")})
     assert np.flatnonzero(~removed).tolist() == sorted(kept)
 
 

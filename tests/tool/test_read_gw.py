@@ -315,7 +315,8 @@ def read_coincs(folder, *arguments):
 
 
 def test_coinc_files_of_three_programs(tmp_path, data, sim):
-    found = read_coincs(tmp_path, sim / "make_skymap_coinc.xml", *(data / "gw/coinc").glob("*coinc*"))
+    others = data / "gw/coinc/G197392_coinc.xml.gz", data / "gw/coinc/bayestar_sim_5det_coinc.xml"
+    found = read_coincs(tmp_path, sim / "make_skymap_coinc.xml", *others)
     assert found.table["time_us"].tolist() == [1000072000007523, 1128678900444336, 1187008882444160]
     assert found.table["ifos"].tolist() == ["H1I1K1L1V1", "H1L1", "H1L1"]
     assert found.table["mass1"] == pytest.approx([1.4, 32.064007, 1.4])

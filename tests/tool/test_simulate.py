@@ -8,7 +8,8 @@ from ligo.skymap.io import read_sky_map
 
 from gwgbm_workflow.core import spans
 from gwgbm_workflow.formats.segments import read_segments
-from gwgbm_workflow.sources import open_tables
+from gwgbm_workflow.sources.gamma.table import read_gamma
+from gwgbm_workflow.sources.gw.table import read_gw
 from gwgbm_workflow.tool.simulate import main
 
 
@@ -27,7 +28,7 @@ def test_the_seed_decides_everything_and_a_rerun_leaves_nothing_behind(tmp_path)
 def test_files_are_what_other_readers_expect_and_the_truth_is_kept_apart(tmp_path):
     simulate(tmp_path, "--signals", "4")
     truth = list(csv.DictReader((tmp_path / "truth.csv").read_text().splitlines()))
-    tables = {"gw": open_tables.read_gw(tmp_path / "gw.csv"), "gamma": open_tables.read_gamma(tmp_path / "gamma.csv")}
+    tables = {"gw": read_gw(tmp_path / "gw.csv").table, "gamma": read_gamma(tmp_path / "gamma.csv").table}
 
     for instrument, table in tables.items():
         segments = read_segments(tmp_path / f"{instrument}_segments.txt")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.core.triggers import join
 from gwgbm_workflow.localise import failures, routes
-from gwgbm_workflow.store import triggers
 from tests.gw_files import START, QuickBayestar, copy_run, flat, one, read_gw, refusal, skymap
 
 
@@ -45,7 +45,7 @@ def test_blocks_share_out_every_trigger_and_second_once(tmp_path, three, monkeyp
     QuickBayestar(monkeypatch)
     blocks = [skymap(tmp_path, "--block", start, start + 500) for start in range(1187008000, 1187010000, 500)]
     assert [len(block.table["id"]) for block in blocks] == [0, 1, 2, 0]
-    joined = triggers.join(blocks)
+    joined = join(blocks)
     assert joined.table["id"].tolist() == three.table["id"].tolist()
     assert (joined.dropped, joined.segments.tolist()) == ({"FAR too high": 30}, three.segments.tolist())
     assert routes.FROM_TRIGGERS in joined.notes

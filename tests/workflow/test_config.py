@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gwgbm_workflow import options
 from gwgbm_workflow.core.errors import InputError
+from gwgbm_workflow.sources.base import configured_time
 from gwgbm_workflow.workflow.config.config import load
 from gwgbm_workflow.workflow.graph.nodes import Raw
 
@@ -93,7 +94,7 @@ def test_quotes_may_hold_a_whole_list_or_one_word(value, templates):
 
 
 def test_a_row_of_nines_is_an_open_end():
-    assert load([write("[workflow]\nend-time = 9999999999")]).span_us == (0, 9999999999_000000)
+    assert configured_time(load([write("[workflow]\nend-time = 9999999999")])).tolist() == [[0, 4 * 10**15]]
 
 
 def test_an_override_cannot_add_a_line():
@@ -170,7 +171,7 @@ def test_the_resolved_ini_reads_back_and_holds_only_the_environment_it_quotes(mo
     assert "\nwindow = 12\n" in config.text()
     assert "\nmax-shift = 180000\n" in config.text()
     assert again.text() == config.text()
-    for key in options.OPTIONS:
+    for key in options.declared():
         assert (again[key], again.given(*key)) == (config[key], config.given(*key))
     assert not again.has_section("workflow-injections")
     assert (again.profile("coinc", "condor"), again.profile("coinc", "env")) == ({"+site": '"a ; b"'}, {"X": "a # b"})

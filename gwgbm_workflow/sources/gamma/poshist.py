@@ -105,3 +105,8 @@ def find(places: Iterable[Path]) -> dict[Path, Spans]:
         for path in sorted(found, key=lambda path: path.name)
     }
     return {path: _span(path) for path in by_day.values()}
+
+
+def during(files: dict[Path, Spans], start_us: int, end_us: int) -> list[Path]:
+    """Return those of the files from ``find`` that hold some of a time."""
+    return [path for path, ((first, last),) in files.items() if first < end_us and last > start_us]

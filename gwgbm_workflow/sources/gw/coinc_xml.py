@@ -14,7 +14,7 @@ import numpy as np
 from ...core import spans
 from ...core.columns import Table
 from ...core.errors import InputError
-from ..open_tables import default_ids
+from ...core.triggers import default_ids
 
 _REDUCED_SINCE_GPS = 1389484818  # 17 January 2024
 _COLUMNS = {

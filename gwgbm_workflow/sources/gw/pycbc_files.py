@@ -160,7 +160,7 @@ def read_singles(path: Path, detector: str, candidates: Table, statmap: Path) ->
     """Return ``snr``, ``phase`` and ``newsnr`` of the candidates' triggers in one detector, reading only those rows."""
     from pycbc.events.ranking import get_newsnr
 
-    rows, back = np.unique(candidates[f"{detector}_trigger_id"], return_inverse=True)
+    rows, back = np.unique(candidates[f"{detector}_trigger_id"].astype(np.int64), return_inverse=True)
     mismatch = InputError(
         f"{path}: does not hold the {detector} triggers that {statmap} points to. Give files of the same run."
     )

@@ -11,7 +11,7 @@ import numpy as np
 from ...core import columns, spans
 from ...core.columns import Table
 from ...core.errors import InputError
-from ..open_tables import default_ids
+from ...core.triggers import default_ids
 from . import pycbc_files as files
 from .pycbc_files import Statmap
 
@@ -25,7 +25,7 @@ _PSDS = ("MERGE_PSDS",)
 
 
 @dataclass(frozen=True)
-class Run:
+class PycbcRun:
     """The files of one run. ``psds`` may lack detectors: only one way of making maps needs them."""
 
     statmap: Path
@@ -97,16 +97,16 @@ def find_runs(
     banks: Sequence[Path] = (),
     triggers: Sequence[Path] = (),
     psds: Sequence[Path] = (),
-) -> list[Run]:
+) -> list[PycbcRun]:
     """Return the runs in the order in which they claim time: by the start of their analysed time, then by path."""
     folders = list(dict.fromkeys(folder.absolute() for folder in folders))
     statmaps, banks = [path.absolute() for path in statmaps], [path.absolute() for path in banks]
     given_triggers = {path.absolute(): files.detectors_of(path, files.TRIGGERS) for path in triggers}
     given_psds = {path.absolute(): files.detectors_of(path, files.PSDS) for path in psds}
-    runs: list[Run] = []
+    runs: list[PycbcRun] = []
     for finder in [_Finder(folder, folders, _listing(folder)) for folder in folders] or [_Finder(None, [], [])]:
         statmap = finder.need("pycbc-statmap", statmaps, _STATMAP)
-        run = Run(statmap, finder.need("pycbc-bank", banks, _BANK), {}, {}, files.read_statmap(statmap))
+        run = PycbcRun(statmap, finder.need("pycbc-bank", banks, _BANK), {}, {}, files.read_statmap(statmap))
         if any(other.statmap == statmap for other in runs):
             raise InputError(f"{statmap}: would serve several runs. Give a statmap inside the folder of its own run.")
         for name in run.content.detectors:
@@ -120,7 +120,7 @@ def find_runs(
     return sorted(runs, key=lambda run: (run.content.analysed[:1, 0].tolist(), run.statmap))
 
 
-def candidates(run: Run) -> Table:
+def candidates(run: PycbcRun) -> Table:
     """Return the run's candidates with all that cuts need, from the statmap and the bank."""
     table, detectors = run.content.table, run.content.detectors
     times = np.array([table[f"{name}_time"] for name in detectors])
@@ -135,7 +135,7 @@ def candidates(run: Run) -> Table:
     }
 
 
-def with_singles(run: Run, table: Table) -> Table:
+def with_singles(run: PycbcRun, table: Table) -> Table:
     """Add ``rho_hat`` to some of the run's candidates, and each detector's SNR, phase and PSD file."""
     table = dict(table)
     power = np.zeros(columns.length(table))
@@ -146,13 +146,12 @@ def with_singles(run: Run, table: Table) -> Table:
             singles = files.read_singles(run.triggers[name], name, columns.take(table, triggered), run.statmap)
             snr[triggered], phase[triggered] = singles["snr"], singles["phase"]
             power[triggered] += singles["newsnr"].astype(float) ** 2
-        del table[f"{name}_trigger_id"]
         table |= {f"{name}_snr": snr, f"{name}_phase": phase}
         table[f"{name}_psd_file"] = np.full(len(power), str(run.psds.get(name, "")))
     return table | {"rho_hat": np.sqrt(power)}
 
 
-def check_psds(run: Run) -> None:
+def check_psds(run: PycbcRun) -> None:
     """Refuse a run whose PSDs cannot give its candidates maps."""
     for name in run.content.detectors:
         if name not in run.psds:

@@ -14,9 +14,8 @@ import numpy as np
 
 from ... import __version__, options
 from ...core.errors import InputError, collect
-from ...core.kinds import Option, new_path, switch
 from ...core.limits import MAX_GPS_S
-from ...core.spans import microseconds
+from ...core.options import Option, new_path, switch
 from ...formats.times import gps_faults
 from ...options.workflow import OPTIONAL_SECTIONS
 from ..graph.nodes import Argument, Raw
@@ -24,7 +23,6 @@ from . import ini, profiles
 from .ini import Ini, Key, Setting
 
 FORMAT_VERSION = 1
-_ALL_TIME_US = (0, 2**62)
 
 
 def _nearest(word: str, choices: Iterable[str]) -> str:
@@ -69,18 +67,6 @@ def _words(option: Option, setting: Setting) -> list[str]:
     return words
 
 
-def _value(option: Option, words: list[str] | None) -> Any:
-    if words is None:
-        return None
-    return [option.kind(word) for word in words] if option.many else option.kind(words[0])
-
-
-def _default_words(option: Option) -> list[str] | None:
-    if option.default is None:
-        return None
-    return option.default.split() if option.many else [option.default]
-
-
 class Config:
     """Checked values by section and key: ``config["coinc", "window"]``."""
 
@@ -92,17 +78,18 @@ class Config:
         self._free: dict[str, dict[str, str]] = {section: {} for section in profiles.sections()}
 
     def __getitem__(self, key: Key) -> Any:
-        return _value(options.OPTIONS[key], self._words_of(options.OPTIONS[key]))
+        option = options.declared()[key]
+        return option.value(self._words_of(option))
 
     def given(self, section: str, key: str) -> bool:
         """Say whether the user set a key to something other than its default.
 
         A default that is written out does not count, so that the resolved ini means what its sources did.
         """
-        option = options.OPTIONS[section, key]
+        option = options.declared()[section, key]
         if option.default is None:
             return (section, key) in self._words
-        return bool(self[section, key] != _value(option, _default_words(option)))
+        return bool(self[section, key] != option.value(option.default_words))
 
     def has_section(self, section: str) -> bool:
         return section in self._source.sections
@@ -144,21 +131,10 @@ class Config:
         """Return the program that [executables] puts in place of ``gwgbm_<name>``, if any."""
         return self._free[profiles.EXECUTABLES].get(name)
 
-    @property
-    def span_us(self) -> tuple[int, int]:
-        """The time that start-time and end-time leave, in GPS microseconds; an end that is not given is far away."""
-        start, end = (
-            limit if time is None else int(microseconds(min(time, 1e12)))
-            for time, limit in zip(
-                (self["workflow", "start-time"], self["workflow", "end-time"]), _ALL_TIME_US, strict=True
-            )
-        )
-        return start, end
-
     def text(self) -> str:
         """Return the resolved ini: defaults written out, paths absolute, references filled in."""
         sections: dict[str, dict[str, str]] = {}
-        for (section, key), option in options.OPTIONS.items():
+        for (section, key), option in options.declared().items():
             if self.has_section(section):
                 sections.setdefault(section, {})
             if (words := self._words_of(option)) and (self.has_section(section) or section not in OPTIONAL_SECTIONS):
@@ -172,7 +148,7 @@ class Config:
         return "\n".join(lines) + "\n"
 
     def _words_of(self, option: Option) -> list[str] | None:
-        return self._words.get((option.section, option.key), _default_words(option))
+        return self._words.get((option.section, option.key), option.default_words)
 
     def _accept(self, section: str, key: str) -> None:
         """Check one setting of a known section and take it in."""
@@ -180,8 +156,8 @@ class Config:
         try:
             if not setting.text.replace("\t", " ").isprintable():
                 raise ValueError("holds a line break or another character that cannot be printed. Retype the value")
-            if (section, key) in options.OPTIONS:
-                self._words[section, key] = _words(options.OPTIONS[section, key], setting)
+            if (section, key) in options.declared():
+                self._words[section, key] = _words(options.declared()[section, key], setting)
             elif section == profiles.EXECUTABLES and key in profiles.node_types():
                 self._free[section][key] = profiles.executable_path(ini.unquote(setting.text), setting.folder)
             elif (section, key) in self._source.referenced and "|" not in key:
@@ -197,9 +173,11 @@ class Config:
 
 
 def _suggest_key(section: str, key: str) -> str:
-    if homes := [f"[{s}]" for s, k in options.OPTIONS if k == key]:
+    if homes := [f"[{s}]" for s, k in options.declared() if k == key]:
         return f"It belongs in {' or '.join(homes)}"
-    keys = profiles.node_types() if section == profiles.EXECUTABLES else [k for s, k in options.OPTIONS if s == section]
+    keys = (
+        profiles.node_types() if section == profiles.EXECUTABLES else [k for s, k in options.declared() if s == section]
+    )
     return f"The nearest is {_nearest(key, keys)}"
 
 
@@ -208,7 +186,7 @@ def _resolve(source: Ini, name: str, output_dir: Path, problems: list[str]) -> t
     config = Config(source, name, output_dir)
     faults = ini.interpolate(source)
     problems += [f"{config.where(*key)} {fault}." for key, fault in faults.items()]
-    known = {section for section, _ in options.OPTIONS} | set(profiles.sections())
+    known = {section for section, _ in options.declared()} | set(profiles.sections())
     for section, origin in source.sections.items():
         if section not in known and not any(s == section for s, _ in source.referenced):
             problems.append(
@@ -218,7 +196,7 @@ def _resolve(source: Ini, name: str, output_dir: Path, problems: list[str]) -> t
         if section in known and (section, key) not in faults:
             with collect(problems):
                 config._accept(section, key)
-    return config, [key for key in source.settings if key in options.OPTIONS and key not in config._words]
+    return config, [key for key in source.settings if key in options.declared() and key not in config._words]
 
 
 def _check_whole(config: Config) -> list[str]:
@@ -229,7 +207,7 @@ def _check_whole(config: Config) -> list[str]:
         if (time := config["workflow", key]) is not None and not MAX_GPS_S < time < 1e11:  # 9999999999 means no end
             faults = (complaint for bad, complaint in gps_faults(np.array(time)) if bad)
             problems += [f"{config.where('workflow', key)} = {time:.16g} {complaint}" for complaint in faults]
-    if config.span_us[0] >= config.span_us[1]:
+    if (config["workflow", "start-time"] or 0) >= (config["workflow", "end-time"] or np.inf):
         problems.append(f"{config.where('workflow', 'end-time')} is not after [workflow] start-time. Correct one.")
     return problems
 

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ...core.kinds import whole
+from ...core.options import whole
 
 PROFILE = "pegasus_profile"
 EXECUTABLES = "executables"

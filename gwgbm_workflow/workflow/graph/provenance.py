@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ... import options
 from ...core import digests
-from ...core.kinds import path as existing_path
+from ...core.options import path as existing_path
 from ...store.provenance import InputFile, NodeType, Provenance
 from ..config.config import Config
 from . import box
@@ -47,7 +47,7 @@ def _inputs_of(key: str, paths: Sequence[Path], read_in_place: set[Path]) -> Ite
 
 def _inputs(config: Config, graph: Graph) -> Iterator[InputFile]:
     raw = {argument.path for node in graph.nodes for argument in node.arguments if isinstance(argument, Raw)}
-    for (section, key), option in options.OPTIONS.items():
+    for (section, key), option in options.declared().items():
         if option.kind is existing_path and (value := config[section, key]):
             yield from _inputs_of(f"[{section}] {key}", value if option.many else [value], raw)
 

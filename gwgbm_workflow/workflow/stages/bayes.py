@@ -4,11 +4,10 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...analysis import samples as training
+from ...analysis import samples
 from ...core import digests
-from ...core.spans import duration_s
 from ...options.bayes import QGAMMA_TRAINING_KEYS
-from ...options.search import NEEDS
+from ...ranking.statistics import STATISTICS
 from ...store import models
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
@@ -74,9 +73,9 @@ def _check_qg(config: Config) -> list[str]:
     return problems + check_detectors(config, section)
 
 
-def add(graph: Graph, config: Config, gamma: Ingest) -> tuple[str | None, str | None]:
+def add(graph: Graph, config: Config, gw: Ingest, gamma: Ingest) -> tuple[str | None, str | None]:
     """Return the paths of the Qgamma and the Qg model; None stands for one that is not configured."""
-    return _add_qgamma(graph, config, gamma), _add_qg(graph, config)
+    return _add_qgamma(graph, config, gamma), _add_qg(graph, config, gw)
 
 
 def _stage_copy(graph: Graph, source: Path, path: str) -> str:
@@ -96,10 +95,10 @@ def _add_qgamma(graph: Graph, config: Config, gamma: Ingest) -> str | None:
         return _stage_copy(graph, source, "inputs/QGAMMA_MODEL.hdf")
     arguments = config.flags(section, *QGAMMA_TRAINING_KEYS)
     if config[section, "signal-table"]:
-        training.read_gamma_sample(config[section, "signal-table"], bursts=True)
+        samples.read_gamma_sample(config[section, "signal-table"], bursts=True)
         large_files = [config[section, "noise-table"]]
     elif config[section, "burst-table"]:
-        training.read_bursts(*(config[section, key] for key in ("burst-table", "min-t90", "max-t90")))
+        samples.read_bursts(*(config[section, key] for key in ("burst-table", "min-t90", "max-t90")))
         large_files = config[section, "training-triggers"] or []
         arguments += config.flags("workflow-gamma", "min-llr")
     else:
@@ -108,7 +107,7 @@ def _add_qgamma(graph: Graph, config: Config, gamma: Ingest) -> str | None:
         memory_mb, disk_mb = 6e-6 * sum(path.stat().st_size for path in large_files), 0.0
     else:
         arguments += ["--training-triggers", *(In(block.triggers) for block in gamma.blocks)]
-        rows = gamma.rate_hz * duration_s(gamma.segments)
+        rows = gamma.count
         memory_mb, disk_mb = 300e-6 * rows, 600e-6 * rows
     model = "store/QGAMMA_MODEL.hdf"
     arguments += ["--output-file", Out(model)]
@@ -134,9 +133,9 @@ def _add_injections(graph: Graph, config: Config) -> list[str]:
     return files
 
 
-def _add_qg(graph: Graph, config: Config) -> str | None:
+def _add_qg(graph: Graph, config: Config, gw: Ingest) -> str | None:
     section = "qg_kde"
-    is_used = any("ln_q_g" in NEEDS[name].gw for name in statistics(config))
+    is_used = any("ln_q_g" in STATISTICS[name].needs.gw for name in statistics(config))
     if not (config.has_section(section) and is_used):
         return None
     if source := config[section, "model-file"]:
@@ -144,11 +143,13 @@ def _add_qg(graph: Graph, config: Config) -> str | None:
         return _stage_copy(graph, source, "inputs/QG_MODEL.hdf")
     signal, noise = (config[section, key] or [] for key in ("signal-table", "noise-table"))
     if signal or noise:
-        training.read_gw_sample(signal + noise)
+        samples.read_gw_sample(signal + noise)
     arguments: list[Argument] = ["--signal-table", *map(Raw, signal), *map(In, _add_injections(graph, config))]
     arguments += ["--noise-table", *map(Raw, noise)]
     if not noise:
-        drawn = add_noise_sample(graph, config, config[section, "min-far-per-day"], config[section, "noise-triggers"])
+        drawn = add_noise_sample(
+            graph, config, gw.preview, config[section, "min-far-per-day"], config[section, "noise-triggers"]
+        )
         arguments += map(In, drawn)
     model = "store/QG_MODEL.hdf"
     graph.nodes.append(Node("qg_kde", "qg_kde", [*arguments, "--output-file", Out(model)], memory_mb=500, disk_mb=100))

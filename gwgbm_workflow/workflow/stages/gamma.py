@@ -1,56 +1,48 @@
-"""Gamma-ray ingest: one staged listing and one read_gbm node for each block of a fixed GPS grid."""
+"""The gamma-ray side of the store: one read_gbm node for each block, which cuts its triggers and prepares their maps.
+
+Where the survey has read every trigger, each node is given its share as a listing, and reads no table again.
+"""
 
 import functools
 import hashlib
 import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...core import columns, limits, spans
+from ...analysis import ingest_gamma, preview
+from ...analysis.preview import Preview
+from ...core import spans
 from ...core.errors import InputError
+from ...core.options import path
 from ...core.spans import SECOND, Spans
+from ...core.triggers import CONTEXT, TriggerSet, with_reach
 from ...formats import times
+from ...sources import listed, missing_maps
 from ...sources.gamma import poshist
+from ...sources.gamma.base import CUT_KEYS, SECTION, GammaSource
 from ...store import triggers
-from ...store.triggers import Triggers
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
-from . import gamma_listing
-from .gamma_listing import SECTION, Listing
+from . import reading, scans
+from .blocks import Grid
 from .products import Block, Ingest, file_name
-
-_TARGETED_SEARCH_KEYS = ("search-window", "reference-times", "maps", "cluster")
 
 
 def check(config: Config) -> list[str]:
     """Return the problems among the keys of [workflow-gamma]."""
-    table, results = config.given(SECTION, "triggers"), config.given(SECTION, "targeted-search")
-    problems = []
-    if table and results:
-        problems.append(f"{config.where(SECTION, 'targeted-search')} takes the place of triggers. Remove one.")
-    if not (table or results):
-        problems.append(f"[{SECTION}] triggers is missing. Give a table of gamma-ray triggers, or set targeted-search.")
-    if not results:
-        if not config.given(SECTION, "segments"):
-            problems.append(f"[{SECTION}] segments is missing. Give the file of the time that was searched.")
-        problems += [
-            f"{config.where(SECTION, key)} applies only to Targeted Search results, not to a table. Remove it."
-            for key in _TARGETED_SEARCH_KEYS
-            if config.given(SECTION, key)
-        ]
-    return problems
+    return listed.check("gamma", config)
 
 
-def _grid(config: Config, segments: Spans) -> list[tuple[int, int]]:
-    block_s = config[SECTION, "block-duration"]
-    too_long = spans.duration_s(segments) > block_s * limits.MAX_GAMMA_BLOCKS
-    if too_long or len(grid := spans.grid_blocks(segments, block_s)) > limits.MAX_GAMMA_BLOCKS:
-        raise InputError(
-            f"{config.where(SECTION, 'block-duration')} = {block_s} s cuts the gamma-ray segments into more than the "
-            f"limit of {limits.MAX_GAMMA_BLOCKS} blocks. Raise it, or check the segments."
-        )
-    return grid
+def survey(graph: Graph, config: Config) -> Preview:
+    source = ingest_gamma.source_of(config)
+    source.remember = functools.partial(scans.remembered, graph, config)
+    found = source.survey()
+    if found.listing is not None:
+        found = replace(found, listing=missing_maps.stamped(found.listing))
+    return preview.of_gamma(source, found)
 
 
 def _position_histories(config: Config, segments: Spans) -> dict[Path, Spans]:
@@ -67,16 +59,20 @@ def _position_histories(config: Config, segments: Spans) -> dict[Path, Spans]:
     return found
 
 
-def _block_listing(listing: Listing, rows: slice, segments: Spans) -> Triggers:
-    table = columns.take(listing.table, rows.start + np.flatnonzero(listing.kept[rows]))
-    dropped = {reason: count for reason, mask in listing.dropped.items() if (count := int(mask[rows].sum()))}
-    uniform = int(np.sum((table["skymap"] == "") & np.isnan(table["sigma_deg"])))
-    return Triggers(
-        table, segments, dropped, {"no sky map: taken as uniform": uniform} if uniform else {}, listing.notes
-    )
+def _listings(source: GammaSource, whole: TriggerSet, starts: list[int]) -> Iterator[TriggerSet]:
+    """Yield each block's share of a listing. What lies outside every block goes with the one before, or the first."""
+    points = source.split_points(whole)
+    for start_us, end_us in itertools.pairwise([0, *(start * SECOND for start in starts[1:]), 2**62]):
+        first, stop = np.searchsorted(whole["time_us"], (start_us, end_us))
+        share = replace(whole.take(slice(first, stop)), segments=spans.clip(whole.segments, start_us, end_us))
+        if points is not None:
+            rows = np.arange(points[np.searchsorted(points, first, "right") - 1], points[np.searchsorted(points, stop)])
+            share = replace(share, table=whole.take(rows).table | {CONTEXT: (rows < first) | (rows >= stop)})
+        yield share
+        whole = replace(whole, dropped={}, remarks={}, notes=[])
 
 
-def _digest(block: Triggers) -> str:
+def _digest(block: TriggerSet) -> str:
     digest = hashlib.sha256(repr((block.dropped, block.remarks, block.notes, block.segments.tolist())).encode())
     for name, column in block.table.items():
         # The width of a text array depends on the longest text in any block, so it must not enter.
@@ -86,50 +82,54 @@ def _digest(block: Triggers) -> str:
     return digest.hexdigest()
 
 
-def _resources(count: int, nside: int | None) -> tuple[int, int]:
-    """Return the memory and disk in MB for a block of ``count`` triggers. Its maps are on disk twice at the end."""
+def _resources(rows: int, count: float, nside: int | None) -> tuple[int, int]:
+    """Return memory and disk in MB for ``rows`` triggers with ``count`` maps, which are on disk twice at the end."""
     map_mb = 0.2 if nside is None else 0.003 + 2 * 4 * 12 * nside**2 / 1e6
-    return 500 + count // 200, 100 + round(2 * count * map_mb)
+    return 500 + rows // 200, 100 + rows // 1000 + round(2 * count * map_mb)
 
 
-def _lacking(listing: Listing, has_orbit: bool) -> dict[str, int]:
-    table = listing.table
-    no_earth = np.isnan(table["earth_radius_deg"]) & (table["skymap"] == "") & (not has_orbit)
-    masks = {"ln_q_gamma": np.isnan(table["q_gamma"]), "earth_radius_deg": no_earth}
-    return {name: int(mask[listing.kept].sum()) for name, mask in masks.items()}
+def _stage_listing(graph: Graph, config: Config, source: GammaSource, name: str, share: TriggerSet) -> list[Argument]:
+    graph.staged.append(StagedFile(name, _digest(share), functools.partial(triggers.write, triggers=share)))
+    keys = [option.key for option in source.options if option.kind is not path and config.given(SECTION, option.key)]
+    return ["--listing-file", In(name), "--source", source.name, *(config.flags(SECTION, *keys) if keys else [])]
 
 
-def add(graph: Graph, config: Config) -> Ingest:
-    """Add the nodes that store the gamma-ray triggers and their maps."""
-    listing = gamma_listing.read(graph, config)
-    histories = _position_histories(config, listing.segments)
-    grid = _grid(config, listing.segments)
-    # A trigger outside every block is counted with the block before it, or with the first.
-    inner = np.searchsorted(listing.table["time_us"], [start * SECOND for start, _ in grid[1:]]).tolist()
-    blocks = []
-    for (start, end), edges in zip(grid, itertools.pairwise([0, *inner, None]), strict=True):
-        rows, segments = slice(*edges), np.clip(listing.segments, start * SECOND, end * SECOND)
-        content = _block_listing(listing, rows, segments[segments[:, 0] < segments[:, 1]])
-        staged = file_name("inputs", "GAMMA_LISTING", start, end)
-        write = functools.partial(triggers.write, instrument="gamma", triggers=content)
-        graph.staged.append(StagedFile(staged, _digest(content), write))
+def _expected(seen: TriggerSet, has_orbit: bool) -> TriggerSet:
+    gets_earth = (seen["skymap"] != "") | has_orbit
+    return seen.with_columns(earth_radius_deg=np.where(gets_earth, 0, seen["earth_radius_deg"]))
 
-        block = Block(start, end, *(file_name("store", f"GAMMA_{kind}", start, end) for kind in ("TRIGGERS", "MAPS")))
-        arguments: list[Argument] = ["--listing-file", In(staged), *config.flags(SECTION, "nside")]
-        near = [path for path, ((a, b),) in histories.items() if a < end * SECOND and b > start * SECOND]
-        if near:
+
+def add(graph: Graph, config: Config, found: Preview, reach: Spans) -> Ingest:
+    """Add the nodes that store the gamma-ray triggers, and the maps of those within ``reach``."""
+    source, listing, grid = found.source, found.survey.listing, Grid.of(found, reach)
+    assert isinstance(source, GammaSource)
+    seen = ingest_gamma.with_maps_settled(with_reach(found.seen, grid.out_of_reach), source)
+    histories = _position_histories(config, found.segments)
+    edges, blocks = grid.blocks(), []
+    shares = itertools.repeat(None) if listing is None else _listings(source, listing, [start for start, _ in edges])
+    for (start, end), count, share in zip(edges, grid.counts(edges), shares, strict=False):
+        stored, maps = (file_name("store", f"GAMMA_{kind}", start, end) for kind in ("TRIGGERS", "MAPS"))
+        if share is None:
+            arguments = ["--block", str(start), str(end), *reading.source_flags(graph, config, found)]
+            arguments += config.flags(SECTION, "segments")
+        else:
+            arguments = _stage_listing(graph, config, source, file_name("inputs", "GAMMA_LISTING", start, end), share)
+        arguments += grid.flags(start, end) + config.flags(SECTION, *CUT_KEYS, "missing-maps", "nside")
+        # Only the outer blocks are told of these, so that the others stay done when a run is extended.
+        arguments += config.flags("workflow", "start-time") if start == edges[0][0] else []
+        arguments += config.flags("workflow", "end-time") if end == edges[-1][1] else []
+        if near := poshist.during(histories, start * SECOND, end * SECOND):
             arguments += ["--position-history", *(Raw(path, bulk=True) for path in near)]
-        arguments += ["--output-file", Out(block.triggers), "--output-maps-file", Out(str(block.maps))]
+        arguments += ["--output-file", Out(stored), "--output-maps-file", Out(maps)]
         graph.nodes.append(
             Node(
                 f"read_gbm-{start}",
                 "read_gbm",
                 arguments,
-                *_resources(columns.length(content.table), config[SECTION, "nside"]),
-                in_place=bool(np.any(content.table["skymap"] != "")),
-                fingerprint=hashlib.sha256(listing.map_stamps[rows].tobytes()).hexdigest(),
+                *_resources(int(count) if share is None else len(share), count, config[SECTION, "nside"]),
+                in_place=share is None or bool(np.any(share["skymap"] != "")),
+                fingerprint=reading.fingerprint(found) if share is None else "",
             )
         )
-        blocks.append(block)
-    rate_hz = listing.kept.sum() / spans.duration_s(listing.segments)
-    return Ingest(listing.segments, blocks, rate_hz, _lacking(listing, has_orbit=bool(histories)))
+        blocks.append(Block(start, end, stored, maps, count))
+    return Ingest(found, blocks, _expected(seen, has_orbit=bool(histories)))

@@ -1,49 +1,37 @@
 """The GW side of the store: one node that reads and cuts the triggers, and one per block for their sky maps."""
 
-import hashlib
-import os
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...core import atomic, columns, digests, spans
-from ...core.columns import Table
+from ...analysis import ingest_gw, preview
+from ...analysis.preview import Preview
+from ...core import digests, spans
+from ...core.columns import Array
 from ...core.errors import InputError
+from ...core.spans import Spans
+from ...core.triggers import TriggerSet, with_reach
 from ...formats import frames
 from ...formats.frames import Frame
 from ...formats.segments import read_segments
-from ...sources.gw import coinc_xml, gw_input, pycbc_runs
-from ...sources.gw.gw_input import Selection
-from ...sources.gw.pycbc_runs import Run
-from ...store.triggers import Triggers
+from ...sources import listed, missing_maps
+from ...sources.gw.base import CUT_KEYS, SECTION, TIME_KEYS, GwSource
 from ..config.config import Config
-from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
+from ..graph.nodes import Argument, Graph, In, Node, Out
+from . import reading
+from .blocks import Grid
 from .products import Block, Ingest, file_name
 
-_GW = "workflow-gw"
-_BY_HAND = ("pycbc-statmap", "pycbc-bank", "pycbc-triggers", "pycbc-psds")
-_CUTS = ("segments", "vetoes", "max-far-per-day", "max-neutron-star-mass", "single-detector")
-_SPAN = ("start-time", "end-time")
 _STRAIN_MARGIN_S = 4200
 """Strain that a block needs beyond its ends: enough for a template of over an hour."""
+_WORK_OF_MAKING = 50
+"""How much more than reading a map it counts to make one."""
 
 
 def check(config: Config) -> list[str]:
     """Return the problems among the keys of the GW input."""
-    problems = []
-    pycbc = [key for key in ("pycbc-run", *_BY_HAND) if config[_GW, key]]
-    sources = [key for key in ("triggers", "coinc-files") if config[_GW, key]] + pycbc[:1]
-    if not sources:
-        problems.append(f"[{_GW}] triggers is missing. Give it, or coinc-files, or pycbc-run.")
-    elif len(sources) > 1:
-        problems.append(f"{config.where(_GW, sources[0])} and {sources[1]} are two sources of triggers. Keep one.")
-    if not pycbc and not config[_GW, "segments"]:
-        problems.append(f"[{_GW}] segments is missing. Give the time that the GW search analysed.")
-    return problems + _check_strain(config)
+    return listed.check("gw", config) + _check_strain(config)
 
 
 def _check_strain(config: Config) -> list[str]:
@@ -62,90 +50,28 @@ def _check_strain(config: Config) -> list[str]:
     return problems
 
 
-def _stamp(paths: Iterable[Path | str], remedy: str) -> str:
-    """Return a digest of the files' names, sizes and modification times, or say which are missing."""
-    distinct = dict.fromkeys(paths)
-    if missing := [path for path in distinct if not os.path.isfile(path)]:
-        others = f", nor {len(missing) - 1} more like it" * (len(missing) > 1)
-        raise InputError(f"{missing[0]}: no such file{others}. {remedy}")
-    return digests.of_files(distinct)
+def survey(config: Config) -> Preview:
+    source = ingest_gw.source_of(config)
+    return preview.of_gw(source, source.survey())
 
 
-def _stage_list(graph: Graph, path: str, lines: str, digest: str) -> In:
-    """Stage a list of files, once: thousands of them would not fit on a command line."""
-    if all(staged.path != path for staged in graph.staged):
-        graph.staged.append(StagedFile(path, digest, partial(atomic.write_text, text=lines)))
-    return In(path)
-
-
-@dataclass(frozen=True)
-class _Source:
-    """What a quick reading of the input found, and how a node reads it in full."""
-
-    found: Triggers
-    arguments: list[Argument]
-    size: int
-    """Rough number of triggers after the cuts."""
-    runs: Sequence[Run] = ()
-
-
-def _pycbc_source(config: Config, selection: Selection) -> _Source:
-    folders = config[_GW, "pycbc-run"] or []
-    runs = pycbc_runs.find_runs(folders, *(config[_GW, key] or [] for key in _BY_HAND))
-    found = gw_input.from_pycbc(runs, selection, quick=True)
-    chosen = (
-        [run.statmap for run in runs],
-        [run.bank for run in runs],
-        [path for run in runs for path in run.triggers.values()],
-        [path for run in runs for path in run.psds.values()],
+def _add_reader(graph: Graph, config: Config, found: Preview, tag: str, *extra: str) -> str:
+    output, size = f"store/{tag}_CANDIDATES.hdf", int(found.count)
+    arguments = reading.source_flags(graph, config, found) + config.flags(SECTION, *TIME_KEYS, *CUT_KEYS)
+    arguments += [*config.flags("workflow", "start-time", "end-time"), *extra, "--output-file", Out(output)]
+    memory_mb, state = 500 + size // 100 + sum(found.seen.dropped.values()) // 1000, reading.fingerprint(found)
+    graph.nodes.append(
+        Node(f"read_{tag.lower()}", "read_gw", arguments, memory_mb, 20 + size // 500, in_place=True, fingerprint=state)
     )
-    arguments: list[Argument] = ["--pycbc-run", *map(str, folders)] if len(runs) > 1 else []
-    for key, paths in zip(_BY_HAND, chosen, strict=True):
-        arguments += [f"--{key}", *(Raw(path, bulk=True) for path in dict.fromkeys(paths))] if paths else []
-    return _Source(found, arguments, columns.length(found.table), runs)
-
-
-def _source(graph: Graph, config: Config, selection: Selection) -> _Source:
-    if table := config[_GW, "triggers"]:
-        found = gw_input.from_table(table, selection)
-        return _Source(found, config.flags(_GW, "triggers"), columns.length(found.table))
-    if paths := config[_GW, "coinc-files"]:
-        found = gw_input.from_coinc_files(paths, selection, quick=True)
-        digest = _stamp([*paths, *map(coinc_xml.psd_file, paths)], f"Give [{_GW}] coinc-files files, not folders.")
-        lines = "# gwgbm list of coinc files, format version 1\n" + "".join(f"{path}\n" for path in paths)
-        listed = _stage_list(graph, "inputs/GW_COINC_FILES.txt", lines, digest)
-        return _Source(found, ["--coinc-list", listed], max(len(paths), columns.length(found.table)))
-    return _pycbc_source(config, selection)
-
-
-def _add_reader(graph: Graph, config: Config, tag: str, noise_sample: int | None = None) -> tuple[_Source, str]:
-    values = {key: config[_GW, key] for key in _CUTS} | {key: config["workflow", key] for key in _SPAN}
-    selection = Selection(**{key.replace("-", "_"): value for key, value in values.items()}, noise_sample=noise_sample)
-    source = _source(graph, config, selection)
-    if not len(source.found.segments):
-        raise InputError(
-            f"[{_GW}]: no GW time is left after start-time, end-time, vetoes and single-detector. Check those, "
-            "and the segments."
-        )
-    output = f"store/{tag}_CANDIDATES.hdf"
-    arguments = [*source.arguments, *config.flags(_GW, *_CUTS), *config.flags("workflow", *_SPAN)]
-    arguments += ["--noise-sample", str(noise_sample)] if noise_sample else []
-    node = Node(
-        f"read_{tag.lower()}",
-        "read_gw",
-        [*arguments, "--output-file", Out(output)],
-        memory_mb=500 + source.size // 100 + sum(source.found.dropped.values()) // 1000,
-        disk_mb=20 + source.size // 500,
-        in_place=True,
-    )
-    graph.nodes.append(node)
-    return source, output
+    return output
 
 
 def _strain_arguments(graph: Graph, config: Config, listed: Sequence[Frame], name: str) -> list[Argument]:
-    digest = _stamp((frame.path for frame in listed), "Correct [skymap] frame-files, or the cache that lists it.")
-    text = frames.cache_text(listed)
-    cache = _stage_list(graph, f"inputs/{name}.lcf", text, hashlib.sha256((digest + text).encode()).hexdigest())
+    if absent := [frame.path for frame in listed if not frame.path.is_file()]:
+        raise InputError(
+            f"{absent[0]}: no such file ({len(absent)} in all). Correct [skymap] frame-files, or its cache."
+        )
+    cache = reading.stage_text(graph, f"inputs/{name}.lcf", frames.cache_text(listed), (frame.path for frame in listed))
     return ["--frame-files", cache, *config.flags("skymap", "channel-name")]
 
 
@@ -155,30 +81,17 @@ def strain_arguments(graph: Graph, config: Config) -> list[Argument]:
     return _strain_arguments(graph, config, frames.read_frames(paths), "GW_FRAMES") if paths else []
 
 
-def _check_makeable(config: Config, source: _Source, strain: Sequence[Frame]) -> None:
-    """Refuse, before any job runs, triggers that have no map and cannot get one."""
-    table = columns.take(source.found.table, source.found.table["skymap"] == "")
-    path = config[_GW, "triggers"]
-    if channels := config["skymap", "channel-name"]:
-        triggered = set(re.findall("..", "".join(np.unique(table["ifos"]))))
-        for detector in sorted(triggered - {channel[:2] for channel in channels}):
-            raise InputError(f"{config.where('skymap', 'channel-name')} lacks {detector}, which has triggers. Add it.")
-        start, end = source.found.segments[[0, -1], [0, 1]] / spans.SECOND
-        for detector in sorted(triggered):
-            if not any(detector[0] in frame.sites for frame in frames.during(strain, start, end)):
-                raise InputError(f"{config.where('skymap', 'frame-files')} has no {detector} frames in the GW time.")
-        if path and np.isnan(table["mass1"] + table["mass2"]).any():
-            raise InputError(f"{path}: a map from strain needs mass1 and mass2. Give them where skymap is empty.")
-        for science in config["skymap", "science-segments"] or ():
-            read_segments(science)
-    elif path and columns.length(table):
-        raise InputError(
-            f"{path}: {columns.length(table)} of the triggers, such as {table['id'][0]}, have no skymap. "
-            "Fill in that column, or give strain as [skymap] frame-files."
-        )
-    else:
-        for run in source.runs:
-            pycbc_runs.check_psds(run)
+def _check_strain_serves(config: Config, unmapped: TriggerSet, strain: Sequence[Frame]) -> None:
+    """Refuse, before any job runs, strain from which these triggers cannot get their maps."""
+    triggered = sorted(set(re.findall("..", "".join(np.unique(unmapped["ifos"])))))
+    if lacking := [name for name in triggered if name not in {c[:2] for c in config["skymap", "channel-name"]}]:
+        raise InputError(f"{config.where('skymap', 'channel-name')} lacks {lacking[0]}, which has triggers. Add it.")
+    start, end = unmapped.segments[[0, -1], [0, 1]] / spans.SECOND
+    for detector in triggered:
+        if not any(detector[0] in frame.sites for frame in frames.during(strain, start, end)):
+            raise InputError(f"{config.where('skymap', 'frame-files')} has no {detector} frames in the GW time.")
+    for science in config["skymap", "science-segments"] or ():
+        read_segments(science)
 
 
 def _making_arguments(graph: Graph, config: Config, strain: Sequence[Frame], start: int, end: int) -> list[Argument]:
@@ -192,67 +105,79 @@ def _making_arguments(graph: Graph, config: Config, strain: Sequence[Frame], sta
     return arguments
 
 
-def _given_maps(config: Config, table: Table) -> str:
-    remedy = f"Correct the skymap column of {config[_GW, 'triggers']}; its paths are relative to that table."
-    return _stamp(filter(None, table["skymap"].tolist()), remedy)
+def _checked_maps(config: Config, source: GwSource, seen: TriggerSet, strain: Sequence[Frame]) -> TriggerSet:
+    """Refuse triggers that have no map and cannot get one."""
+    seen = missing_maps.stamped(seen)
+    unmapped = seen.take((seen["skymap"] == "") & ~seen["out_of_reach"])
+    if strain:
+        _check_strain_serves(config, unmapped, strain)
+        if not source.can_be_localised and np.isnan(unmapped["mass1"] + unmapped["mass2"]).any():
+            raise InputError(
+                f"{seen.source}: a map from strain needs mass1 and mass2. Give them where skymap is empty."
+            )
+    else:
+        source.check_localisable()
+    lacking = missing_maps.missing(seen, np.full(len(seen), bool(strain) or source.can_be_localised))
+    remedy = "skymap is empty. Fill it in, give strain as [skymap] frame-files"
+    return missing_maps.settle(seen, lacking, "refuse", remedy)
 
 
-def _add_blocks(graph: Graph, config: Config, source: _Source, read: str, tag: str, prepare: bool) -> list[Block]:
-    strain = frames.read_frames(config["skymap", "frame-files"] or ())
-    _check_makeable(config, source, strain)
-    _given_maps(config, source.found.table)
-    blocks = []
-    for start, end in spans.grid_blocks(source.found.segments, config[_GW, "block-duration"]):
-        rows = np.searchsorted(source.found.table["time_us"], spans.microseconds([start, end]))
-        table = columns.take(source.found.table, slice(*rows))
-        makes = not config[_GW, "triggers"] or bool((table["skymap"] == "").any())
+def _add_blocks(graph: Graph, config: Config, grid: Grid, read: str, tag: str, prepare: bool) -> Ingest:
+    found, strain = grid.preview, frames.read_frames(config["skymap", "frame-files"] or ())
+    assert isinstance(found.source, GwSource)
+    seen = _checked_maps(config, found.source, with_reach(found.seen, grid.out_of_reach), strain)
+    can_make = bool(strain) or found.source.can_be_localised
+    work = np.where(found.seen["skymap"] == "", _WORK_OF_MAKING, 1) if found.is_whole else float(_WORK_OF_MAKING)
+    times, size, blocks = grid.blocks(work), int(found.count), []
+    for (start, end), count in zip(times, grid.counts(times), strict=True):
+        own = seen.take(slice(*np.searchsorted(seen["time_us"], spans.microseconds([start, end]))))
+        makes = can_make and (not found.is_whole or bool((own["skymap"] == "").any()))
         maps = file_name("store", f"{tag}_MAPS", start, end) if prepare else None
-        block = Block(start, end, file_name("store", f"{tag}_TRIGGERS", start, end), maps)
-        arguments: list[Argument] = ["--gw-file", In(read), "--block", str(start), str(end)]
+        block = Block(start, end, file_name("store", f"{tag}_TRIGGERS", start, end), maps, count)
+        arguments: list[Argument] = ["--gw-file", In(read), "--block", str(start), str(end), *grid.flags(start, end)]
         arguments += _making_arguments(graph, config, strain, start, end) if makes else []
         arguments += ["--output-triggers", Out(block.triggers)]
         arguments += [*config.flags("workflow-gamma", "nside"), "--output-maps", Out(maps)] if maps else []
-        count = columns.length(table)
-        if config[_GW, "coinc-files"]:  # their times are not read yet
-            count = round(source.size * min(1, 3 * (end - start) / spans.duration_s(source.found.segments)))
         node = Node(
             f"skymap{tag.lower().removeprefix('gw')}_{start}",
             "skymap",
             arguments,
-            memory_mb=(1500 if makes else 500) + source.size // 200,
-            disk_mb=50 + source.size // 500 + _map_disk_mb(config, count),
+            memory_mb=(1500 if makes else 500) + size // 200,
+            disk_mb=50 + size // 500 + _map_disk_mb(config, count if found.is_whole else min(size, 3 * count)),
             in_place=True,
-            fingerprint=_given_maps(config, table),
+            fingerprint=digests.of_files(dict.fromkeys(filter(None, own["skymap"].tolist()))),
         )
         graph.nodes.append(node)
         blocks.append(block)
-    return blocks
+    return Ingest(found, blocks, _expected(found, seen, (seen["skymap"] != "") | can_make))
 
 
-def _map_disk_mb(config: Config, count: int) -> int:
+def _map_disk_mb(config: Config, count: float) -> int:
     """Return the room for prepared maps, which are spooled before they are packed."""
     nside = config["workflow-gamma", "nside"] or 64  # auto takes about 0.1 MB a map
-    return 2 * count * 48 * nside**2 // 10**6
+    return int(2 * count * 48e-6 * nside**2)
 
 
-def add(graph: Graph, config: Config, with_maps: bool) -> Ingest:
-    """Add the nodes that store the GW triggers, and their maps if the statistic needs them."""
-    source, read = _add_reader(graph, config, "GW")
-    for run in source.runs:
-        print(gw_input.describe(run))
-    segments = source.found.segments
+def _expected(found: Preview, seen: TriggerSet, gets_map: Array | bool) -> TriggerSet:
+    later = {name: np.zeros(len(seen)) for name in found.survey.unread}
+    return seen.with_columns(ln_q_g=np.where(gets_map, 0, seen["log_bci"]), **later)
+
+
+def add(graph: Graph, config: Config, found: Preview, reach: Spans, with_maps: bool) -> Ingest:
+    """Add the nodes that store the GW triggers, and the maps of those within ``reach`` if a statistic needs them."""
+    for note in found.seen.notes:
+        print(note)
+    read = _add_reader(graph, config, found, "GW")
     if with_maps:
-        blocks = _add_blocks(graph, config, source, read, "GW", prepare=True)
-    else:
-        cells = spans.grid_blocks(segments, config[_GW, "block-duration"])
-        blocks = [Block(cells[0][0], cells[-1][1], read, None)]
-    known = ("ifar_yr",) if source.runs else ("ifar_yr", "rho_hat")  # a quick reading of a run skips rho_hat
-    lacking = {name: int(np.isnan(source.found.table[name]).sum()) for name in known}
-    return Ingest(segments, blocks, source.size / spans.duration_s(segments), lacking)
+        return _add_blocks(graph, config, Grid.of(found, reach), read, "GW", prepare=True)
+    start, end = (found.segments[[0, -1], [0, 1]] // spans.SECOND).tolist()
+    return Ingest(found, [Block(start, end + 1, read, None)], _expected(found, found.seen, False))
 
 
-def add_noise_sample(graph: Graph, config: Config, min_far_per_day: float, size: int) -> list[str]:
+def add_noise_sample(graph: Graph, config: Config, gw: Preview, min_far_per_day: float, size: int) -> list[str]:
     """Add nodes that give BCI and BSN to at most ``size`` triggers from that FAR up. Return their trigger files."""
-    config = config.replace(_GW, "max-far-per-day", repr(min_far_per_day))
-    source, read = _add_reader(graph, config, "GW_NOISE", size)
-    return [block.triggers for block in _add_blocks(graph, config, source, read, "GW_NOISE", prepare=False)]
+    config = config.replace(SECTION, "max-far-per-day", repr(min_far_per_day))
+    found = preview.of_gw(ingest_gw.source_of(config), gw.survey, size)
+    read = _add_reader(graph, config, found, "GW_NOISE", "--noise-sample", str(size))
+    ingest = _add_blocks(graph, config, Grid.of(found), read, "GW_NOISE", prepare=False)
+    return [block.triggers for block in ingest.blocks]

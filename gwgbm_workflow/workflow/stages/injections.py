@@ -5,11 +5,12 @@ import os
 
 import numpy as np
 
-from ...core import digests, spans
+from ...analysis.injection_tables import read_user_table
+from ...core import digests
 from ...core.errors import InputError
 from ...options.injections import POPULATION_KEYS, SECTION, TABLE_KEYS
-from ...options.search import NEEDS
-from ...store import injections
+from ...ranking.statistics import STATISTICS
+from ...search.injections import Injections
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
 from .search import ClosedBox, Store, add_background
@@ -44,13 +45,13 @@ def check_detectors(config: Config, section: str) -> list[str]:
     return []
 
 
-def _check_columns(config: Config, store: Store, given: injections.Injections) -> None:
+def _check_columns(config: Config, store: Store, given: Injections) -> None:
     """Refuse injected triggers that lack a column which neither a map nor a model can supply."""
     sources = {name: ("gw-triggers", name, given.gw[name]) for name in ("rho_hat", "ifar_yr")}
     if not store.qgamma_model:
         sources["ln_q_gamma"] = "gamma-triggers", "q_gamma", given.gamma["q_gamma"]
     for statistic in statistics(config):
-        for name in sorted(sources.keys() & {*NEEDS[statistic].gw, *NEEDS[statistic].gamma}):
+        for name in sorted(sources.keys() & {*STATISTICS[statistic].needs.gw, *STATISTICS[statistic].needs.gamma}):
             key, column, values = sources[name]
             if np.isnan(values).any():
                 raise InputError(
@@ -61,7 +62,7 @@ def _check_columns(config: Config, store: Store, given: injections.Injections) -
 
 def _add_table_node(graph: Graph, config: Config, store: Store, arguments: list[Argument]) -> list[str]:
     table, gw, gamma = paths = [config[SECTION, key] for key in TABLE_KEYS]
-    given = injections.read_user_table(table, gw, gamma, config[SECTION, "max-distance"])
+    given = read_user_table(table, gw, gamma, config[SECTION, "max-distance"])
     _check_columns(config, store, given)
     maps = [path for side in (given.gw, given.gamma) for path in side["skymap"].tolist() if path]
     for path in maps:
@@ -77,7 +78,7 @@ def _add_table_node(graph: Graph, config: Config, store: Store, arguments: list[
 
 
 def _add_population_nodes(graph: Graph, config: Config, store: Store, arguments: list[Argument]) -> list[str]:
-    wanted = [name for name in statistics(config) if "ln_q_gamma" in NEEDS[name].gamma]
+    wanted = [name for name in statistics(config) if "ln_q_gamma" in STATISTICS[name].needs.gamma]
     if wanted and not store.qgamma_model:
         raise InputError(
             f"[{SECTION}] simulates gamma-ray triggers, and the statistic {wanted[0]} needs their Qgamma. "
@@ -95,7 +96,7 @@ def _add_population_nodes(graph: Graph, config: Config, store: Store, arguments:
 
 def _gamma_mb(store: Store) -> int:
     """Return the size of the whole run's gamma-ray triggers."""
-    return int(500e-6 * store.gamma.rate_hz * spans.duration_s(store.gamma.segments))
+    return int(500e-6 * store.gamma.count)
 
 
 def _add_injections(graph: Graph, config: Config, store: Store) -> list[str]:

@@ -2,7 +2,7 @@
 
 import functools
 
-from ...core import digests, spans
+from ...core import digests
 from ...core.atomic import write_text
 from ...options.pages import CLOSED_SECTIONS, OPEN_BACKGROUND, OPEN_FOLLOWUPS
 from ...store.provenance import PROVENANCE_FILE
@@ -16,7 +16,7 @@ from .search import ClosedBox, Store
 
 def _sizes_mb(store: Store) -> tuple[int, int]:
     """Return the memory and the disk of a node that holds every trigger, the background and some plots."""
-    triggers = store.gamma.rate_hz * spans.duration_s(store.gamma.segments)
+    triggers = store.gamma.count
     return int(500 + 1500e-6 * triggers), int(100 + 600e-6 * triggers)
 
 
@@ -38,7 +38,7 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
     if pages := config["followup", "candidates"] + config["followup", "background"]:
         folder, strain = f"{OPEN_BOX}/{OPEN_FOLLOWUPS}", strain_arguments(graph, config)
         own = ["--background-file", In(box.background), *config.flags("followup"), *strain, "--output-dir", Out(folder)]
-        if config["workflow-gamma", "targeted-search"]:
+        if "full_results" in store.gamma.expected.table:
             own += ["--gamma-files", *(In(block.triggers) for block in store.gamma.blocks)]
             disk_mb *= 2
         disk_mb += 15 * pages

@@ -1,8 +1,10 @@
 """What one stage of the graph hands to the next."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+from ...analysis.preview import Preview
 from ...core.spans import Spans
+from ...core.triggers import TriggerSet
 
 
 @dataclass(frozen=True)
@@ -13,19 +15,27 @@ class Block:
     end: int
     triggers: str
     maps: str | None
+    n_maps: float = 0
+    """The rough number of maps in that file."""
 
 
 @dataclass(frozen=True)
 class Ingest:
     """One instrument's part of the store."""
 
-    segments: Spans
-    """Covers all the time that the blocks will hold; the blocks' own segments may turn out narrower."""
+    preview: Preview
     blocks: list[Block]
-    rate_hz: float
-    """Rough number of triggers per second of segments, for sizing jobs."""
-    lacking: dict[str, int] = field(default_factory=dict)
-    """By column, how many triggers are known already to get no value from the table, a map's header or the orbit."""
+    expected: TriggerSet
+    """The previewed triggers, with a stand-in for each value that a job will find in a map or in the orbit."""
+
+    @property
+    def segments(self) -> Spans:
+        return self.preview.segments
+
+    @property
+    def count(self) -> float:
+        """The rough number of triggers, for sizing jobs."""
+        return self.preview.count
 
 
 def file_name(folder: str, description: str, start: int, end: int) -> str:

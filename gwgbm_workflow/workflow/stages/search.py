@@ -7,16 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis import needs
 from ...core import limits, spans
 from ...core.errors import InputError, collect
 from ...core.spans import SECOND
-from ...options.search import NEEDS, REMEDIES, slide_grid_us
+from ...search.settings import Settings
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
 from .products import Block, Ingest
 
-_CHUNK_LIVE_TIME_S = 2_500_000
-"""Gamma-ray time in an automatic chunk: at O2's trigger rate, 100,000 maps or 2 GB to transfer."""
+_GAMMA_MAPS_IN_CHUNK = 100_000
+"""Gamma-ray maps in an automatic chunk: 2 GB to transfer."""
+_GW_MAPS_IN_CHUNK = 20_000
 _GBM_KINDS = 24
 
 
@@ -38,16 +40,12 @@ class ClosedBox:
     background: str
 
 
-def _grid_us(config: Config) -> tuple[int, int, int, int | None]:
-    return slide_grid_us(lambda section, key: config[section, key])
-
-
 def check(config: Config) -> list[str]:
     """Find a window, step and shift that do not go together, or that give too many slides."""
     problems: list[str] = []
     with collect(problems):
-        max_slide = _grid_us(config)[3]
-        if max_slide and 2 * max_slide > limits.MAX_SLIDES:
+        max_slide = Settings.configured(config).max_slide
+        if 2 * max_slide > limits.MAX_SLIDES:
             problems.append(
                 f"{config.where('workflow-slides', 'max-shift')} gives {2 * max_slide:,} slides; the limit is "
                 f"{limits.MAX_SLIDES:,}. Lower it or raise step."
@@ -57,40 +55,35 @@ def check(config: Config) -> list[str]:
 
 def check_needs(config: Config, store: Store, statistics: Sequence[str]) -> None:
     """Refuse, before hours of ingest, triggers that certainly lack what one of the statistics reads."""
-    needed_by: dict[str, str] = {}
-    for statistic in reversed(statistics):
-        own, needs = statistic == config["coinc", "statistic"], NEEDS[statistic]
-        setting = f"[coinc] statistic = {statistic}" if own else f"{statistic} in [workflow-injections] compare"
-        needed_by |= dict.fromkeys([*needs.gw, *needs.gamma], setting)
-        if needs.maps and config["coinc", "sky-overlap"] == "earth-avoiding":
-            needed_by["earth_radius_deg"] = "[coinc] sky-overlap = earth-avoiding"
-    if store.qgamma_model:
-        needed_by.pop("ln_q_gamma", None)
-    problems = [
-        f"{needed_by[name]} needs a value that {count} of the {instrument} triggers lack. {REMEDIES[name]}"
-        for instrument, ingest in (("GW", store.gw), ("gamma-ray", store.gamma))
-        for name, count in ingest.lacking.items()
-        if count and name in needed_by
-    ]
+    gamma = store.gamma.expected
+    modelled = bool(store.qgamma_model) & ~np.isnan(gamma["duration"] + gamma["llr"])
+    gamma = gamma.with_columns(ln_q_gamma=np.where(modelled, 0, gamma["q_gamma"]))
+    problems: list[str] = []
+    for ingest, expected in (store.gw, store.gw.expected), (store.gamma, gamma):
+        needed: dict[str, str] = {}
+        for name in reversed(statistics):
+            setting = "[coinc] statistic = {}" if name == statistics[0] else "{} in [workflow-injections] compare"
+            needed |= needs.of(Settings.configured(config.replace("coinc", "statistic", name)), setting)[
+                expected.instrument
+            ]
+        with collect(problems):
+            needs.require(expected, needed, ingest.preview.source.advice)
     if problems:
         raise InputError("\n  ".join(problems))
 
 
-def _count(ingest: Ingest) -> float:
-    return ingest.rate_hz * spans.duration_s(ingest.segments)
-
-
 def _memory_mb(config: Config, store: Store) -> int:
     """Return the memory of a node that ranks or holds pairs, and refuse a search that would keep too many."""
-    before, after, _, max_slide = _grid_us(config)
+    settings = Settings.configured(config)
     joint_s = spans.duration_s(spans.intersect(store.gw.segments, store.gamma.segments))
     if not joint_s:
         raise InputError(
             "There is no joint live time: the segments of [workflow-gw] and [workflow-gamma] do not overlap. "
             "Check that both are in GPS seconds, and check [workflow] start-time and end-time."
         )
-    per_slide = store.gw.rate_hz * store.gamma.rate_hz * joint_s * (before + after) / SECOND
-    slid = min(per_slide * 2 * (max_slide or math.inf), _count(store.gw) * _count(store.gamma))
+    rates_hz2 = math.prod(side.count / spans.duration_s(side.segments) for side in (store.gw, store.gamma))
+    per_slide = rates_hz2 * joint_s * (settings.before_us + settings.after_us) / SECOND
+    slid = min(per_slide * 2 * (settings.max_slide or math.inf), store.gw.count * store.gamma.count)
     bins = 1 if config["combine_statistic", "bins"] == "none" else _GBM_KINDS
     kept = min(slid, config["combine_statistic", "keep-loudest"] * bins) + min(slid, 41 * per_slide)
     if kept > limits.MAX_KEPT_PAIRS:
@@ -98,21 +91,26 @@ def _memory_mb(config: Config, store: Store) -> int:
             f"The search would hold about {kept:.2g} pairs whole; the limit is {limits.MAX_KEPT_PAIRS:,}. Lower "
             f"{config.where('combine_statistic', 'keep-loudest')}, narrow [coinc] window, or cut the triggers harder."
         )
-    return int(900 + 200e-6 * kept + 100e-6 * _count(store.gamma))
+    return int(900 + 200e-6 * kept + 100e-6 * store.gamma.count)
 
 
-def _chunk_edges(config: Config, gamma: Ingest) -> list[int]:
-    """Cut the gamma-ray time into chunks of equal live time; automatic ones end with a block."""
-    live_us = np.r_[0, np.cumsum(np.diff(gamma.segments))]
-    count = config["workflow-slides", "chunks"] or math.ceil(live_us[-1] / SECOND / _CHUNK_LIVE_TIME_S)
-    targets = (live_us[-1] * np.arange(1, count) / count).astype(np.int64)
-    segment = np.searchsorted(live_us, targets, side="right") - 1
-    inner = (gamma.segments[segment, 0] + targets - live_us[segment]) // SECOND
-    if not config["workflow-slides", "chunks"]:
-        starts = np.array([block.start for block in gamma.blocks])
-        inner = np.unique([starts[np.argmin(np.abs(starts - edge))] for edge in inner])
+def _chunk_edges(config: Config, store: Store) -> list[int]:
+    """Cut the gamma-ray time into a given number of chunks of equal live time, or into whole blocks by their maps."""
+    blocks, segments = store.gamma.blocks, store.gamma.segments
+    if count := config["workflow-slides", "chunks"]:
+        live_us = np.r_[0, np.cumsum(np.diff(segments))]
+        targets = (live_us[-1] * np.arange(1, count) / count).astype(np.int64)
+        segment = np.searchsorted(live_us, targets, side="right") - 1
+        inner = (segments[segment, 0] + targets - live_us[segment]) // SECOND
+    else:
+        starts = np.array([block.start for block in blocks])
+        load = np.array([block.n_maps / _GAMMA_MAPS_IN_CHUNK for block in blocks])
+        for block in store.gw.blocks:
+            load[np.searchsorted(starts[1:], block.start, side="right")] += block.n_maps / _GW_MAPS_IN_CHUNK
+        count, before = math.ceil(load.sum()), np.cumsum(load) - load
+        inner = np.unique([starts[np.argmin(np.abs(before - load.sum() * n / count))] for n in range(1, count)])
         inner = inner[inner > starts[0]]
-    return [gamma.blocks[0].start, *inner.tolist(), gamma.blocks[-1].end]
+    return [blocks[0].start, *inner.tolist(), blocks[-1].end]
 
 
 def _reaching(blocks: Sequence[Block], start: float, end: float) -> list[Block]:
@@ -123,19 +121,18 @@ def _add_chunks(
     graph: Graph, config: Config, store: Store, executable: str, stem: str, tag: str, inputs: list[Argument]
 ) -> list[In]:
     """Add one node of ``executable`` for each chunk, and return their outputs."""
-    before, after, step, max_slide = _grid_us(config)
-    width_s = (before + after) / SECOND
-    reach_s = width_s + (0 if executable == "coinc" else (max_slide or math.inf) * step / SECOND)
+    settings = Settings.configured(config)
+    width_s = (settings.before_us + settings.after_us) / SECOND
+    reach_s = width_s + (0 if executable == "coinc" else (settings.max_slide or math.inf) * settings.step_us / SECOND)
     rivals_s = width_s if config["coinc", "cluster"] else 0
-    edges, memory_mb, outputs = _chunk_edges(config, store.gamma), _memory_mb(config, store), []
+    edges, memory_mb, outputs = _chunk_edges(config, store), _memory_mb(config, store), []
     for index, (start, end) in enumerate(itertools.pairwise(edges)):
-        arguments, disk_mb = list(inputs), memory_mb + 500e-6 * _count(store.gamma)
+        arguments, disk_mb = list(inputs), memory_mb + 500e-6 * store.gamma.count
         for name, ingest, margin_s in ("gw", store.gw, reach_s), ("gamma", store.gamma, rivals_s):
             blocks = _reaching(ingest.blocks, start - margin_s, end + margin_s)
-            if blocks and NEEDS[config["coinc", "statistic"]].maps:
+            if blocks and settings.statistic.needs.maps:
                 arguments += [f"--{name}-maps", *(In(str(block.maps)) for block in blocks)]
-                held = spans.intersect(ingest.segments, [(blocks[0].start * SECOND, blocks[-1].end * SECOND)])
-                disk_mb += ingest.rate_hz * spans.duration_s(held) * _map_mb(config, name)
+                disk_mb += sum(block.n_maps for block in blocks) * _map_mb(config, name)
         outputs.append(f"{stem}_{index}.hdf")
         arguments += ["--start-time", str(start), "--end-time", str(end), "--chunk-index", str(index)]
         arguments += ["--chunk-count", str(len(edges) - 1), "--output-file", Out(outputs[-1])]
@@ -153,7 +150,7 @@ def add_background(graph: Graph, config: Config, store: Store, tag: str = "") ->
     """Add the nodes up to the background. A ``tag`` sets apart a further ranking, made with another ``config``."""
     suffix = f"_{tag}" if tag else ""
     box = ClosedBox(f"work/SEARCH{suffix.upper()}.hdf", f"work/BACKGROUND{suffix.upper()}.hdf")
-    memory_mb, trigger_mb = _memory_mb(config, store), int(500e-6 * _count(store.gamma))
+    memory_mb, trigger_mb = _memory_mb(config, store), int(500e-6 * store.gamma.count)
 
     arguments: list[Argument] = ["--gw-files", *(In(block.triggers) for block in store.gw.blocks)]
     arguments += ["--gamma-files", *(In(block.triggers) for block in store.gamma.blocks)]
@@ -163,9 +160,11 @@ def add_background(graph: Graph, config: Config, store: Store, tag: str = "") ->
     arguments += config.flags("combine_statistic") + config.flags("workflow-gamma", "nside")
     arguments += config.flags("skymap", "max-failed-fraction")
     arguments += ["--output-file", Out(box.search)]
-    graph.nodes.append(
-        Node(f"weigh_triggers{suffix}", "weigh_triggers", arguments, 400 + 4 * trigger_mb, 100 + 2 * trigger_mb)
+    sizes_mb, formula = (
+        (400 + 4 * trigger_mb, 100 + 2 * trigger_mb),
+        Settings.configured(config).statistic.fingerprint(),
     )
+    graph.nodes.append(Node(f"weigh_triggers{suffix}", "weigh_triggers", arguments, *sizes_mb, fingerprint=formula))
 
     search: list[Argument] = ["--search-file", In(box.search)]
     chunks = _add_chunks(graph, config, store, "slide_chunk", f"work/SLIDES{suffix.upper()}", suffix, search)
@@ -183,7 +182,7 @@ def add_foreground(graph: Graph, config: Config, store: Store, box: ClosedBox, s
     search: list[Argument] = ["--search-file", In(box.search)]
     plan, results = "sealed/REMOVAL_PLAN.hdf", "results/open_box/results.hdf"
     coincs = _add_chunks(graph, config, store, "coinc", "sealed/COINC", "", search)
-    size_mb = _memory_mb(config, store) + 3 * len(coincs) + int(1000e-6 * _count(store.gamma))
+    size_mb = _memory_mb(config, store) + 3 * len(coincs) + int(1000e-6 * store.gamma.count)
     common = [*search, "--coinc-files", *coincs, "--background-file", In(box.background)]
 
     arguments = [*common, *config.flags("significance", "removal-ifar", "max-removals", "removal-window")]

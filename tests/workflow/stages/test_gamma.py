@@ -96,6 +96,12 @@ def test_a_block_reruns_only_if_its_own_triggers_or_maps_change(tmp_path):
     assert [old == new for old, new in zip(extended, states(), strict=True)] == [True, False]
 
 
+def test_too_many_blocks_are_refused(tmp_path):
+    write(tmp_path, [(10 * n, "1,hard,9,m.fit,,,") for n in range(10_002)], [(0, 1_000_000)])
+    with pytest.raises(InputError, match="limit of 10000 blocks"):
+        plan(tmp_path, TABLE + "block-duration = 10")
+
+
 def test_missing_maps(tmp_path):
     write(tmp_path, [(1, "1,hard,9,m.fit,,,"), (2, "1,hard,6,absent.fit,0,0,90")])
     with pytest.raises(InputError, match=r"1 of 2 triggers have no sky map.*absent\.fit does not exist"):
@@ -125,7 +131,6 @@ def test_a_bad_map_fails_its_job_and_leaves_no_output(tmp_path, capsys):
         (TABLE + "cluster = yes", "cluster applies only to Targeted Search"),
         (TABLE + "drop-templates = soft", "is not a template"),
         (TABLE + "drop-templates = 8.192:sotf", "'sotf', which no trigger has"),
-        (TABLE + "block-duration = 10", "limit of 10000 blocks"),
         (TABLE + "position-history = orbit.fit", "no file for 999950 s .* first at 2015-10-13T03:17:26"),
         (TABLE + "[workflow]\nstart-time = 1300000000", "leaves no gamma-ray time"),
         ("triggers = gamma.csv\nsegments = other.txt", "1 of 1 triggers lie outside"),

@@ -6,6 +6,7 @@ import shutil
 import h5py
 import pytest
 
+from gwgbm_workflow.core import spans
 from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.store import triggers
 from gwgbm_workflow.workflow.config import config
@@ -42,22 +43,22 @@ def ini(tmp_path, data):
 
 
 def stage(path, with_maps=True):
-    graph = Graph()
-    return graph, gw.add(graph, config.load([path], check=gw.check), with_maps)
+    graph, loaded = Graph(), config.load([path], check=gw.check)
+    return graph, gw.add(graph, loaded, gw.survey(loaded), spans.ALL_TIME, with_maps)
 
 
 def test_blocks_lie_on_a_fixed_grid_and_notice_only_their_own_maps(ini, tmp_path):
-    path = ini(f"{TABLE}block-duration = 1000")
+    path = ini(f"{TABLE}block-duration = 500")
     graph, ingest = stage(path)
-    assert [(block.start, block.end) for block in ingest.blocks] == [(1187008000, 1187009000), (1187009000, 1187010000)]
+    assert [(block.start, block.end) for block in ingest.blocks] == [(1187008000, 1187008500), (1187008500, 1187010000)]
     os.utime(tmp_path / "b.fits", (0, 0))
     changed = [old.name for old, new in zip(graph.nodes, stage(path)[0].nodes, strict=True) if old != new]
-    assert changed == ["skymap_1187009000"]
+    assert changed == ["skymap_1187008500"]
 
 
 def test_a_missing_map_matters_only_if_it_is_needed(ini, tmp_path):
     (tmp_path / "b.fits").unlink()
-    with pytest.raises(InputError, match=r"b\.fits: no such file.*gw\.csv"):
+    with pytest.raises(InputError, match=r"gw\.csv: 1 of 2 .*b\.fits does not exist"):
         stage(ini(TABLE))
     assert stage(ini(f"{TABLE}max-far-per-day = 0.1"))[1].blocks[0].maps
     graph, ingest = stage(ini(TABLE), with_maps=False)
@@ -84,7 +85,9 @@ def test_a_configuration_that_cannot_work_is_refused(ini, text, words):
         stage(ini(text))
 
 
-@pytest.mark.parametrize(("text", "words"), [(TABLE, "have no skymap"), (TABLE + STRAIN, "needs mass1 and mass2")])
+@pytest.mark.parametrize(
+    ("text", "words"), [(TABLE, "have no sky map.*frame-files"), (TABLE + STRAIN, "needs mass1 and mass2")]
+)
 def test_a_table_without_maps_needs_strain_and_masses(ini, tmp_path, text, words):
     (tmp_path / "gw.csv").write_text(f"gps_time\n{START}\n")
     with pytest.raises(InputError, match=words):
@@ -153,8 +156,8 @@ def test_a_noise_sample_gets_bayes_factors(ini, tmp_path, monkeypatch):
 
     QuickBayestar(monkeypatch)
     monkeypatch.chdir(tmp_path)
-    graph = Graph()
-    (path,) = gw.add_noise_sample(graph, config.load([ini(f"{RUN}max-far-per-day = 1")]), 100, 4)
+    graph, loaded = Graph(), config.load([ini(f"{RUN}max-far-per-day = 1")])
+    (path,) = gw.add_noise_sample(graph, loaded, gw.survey(loaded), 100, 4)
     for node in graph.nodes:
         call(node.executable, *(getattr(argument, "path", argument) for argument in node.arguments))
     table = triggers.read(tmp_path / path, "gw").table

@@ -67,14 +67,21 @@ def index(paths: list[str]) -> Table:
     }
 
 
-def match(table: Table, maps: Table) -> Array:
-    """Return each trigger's map in an index, or "" unless exactly one map and one trigger share a time.
+def match(table: Table, maps: Table, telling: Array) -> Table:
+    """Return ``skymap``, filled where exactly one map of an index has a bin's time, and that ``map_time_us`` or 0.
 
-    Some versions stamp a map with its bin's centre and some with the start: the one that more maps fit holds for all.
+    Some versions stamp a map with its bin's centre and some with the start. The one that more of the rows ``telling``
+    fit holds for all.
     """
-    readings = []
-    for time_us in table["time_us"], table["time_us"] - half_width_us(table):
-        first, count = _near(maps["time_us"], time_us)
-        unique = (count == 1) & (_near(np.sort(time_us), time_us)[1] == 1)
-        readings.append((np.count_nonzero(count), np.where(unique, first, -1)))
-    return np.append(maps["skymap"], "")[max(readings, key=lambda reading: reading[0])[1]]
+    unmapped = table["skymap"] == ""
+    readings = table["time_us"], table["time_us"] - half_width_us(table)
+    voters = telling[unmapped[telling]]
+    time_us = max(readings, key=lambda time_us: np.count_nonzero(_near(maps["time_us"], time_us[voters])[1]))
+    first, count = _near(maps["time_us"], time_us)
+    matched = np.append(maps["skymap"], "")[np.where(count == 1, first, -1)]
+    return {"skymap": np.where(unmapped, matched, table["skymap"]), "map_time_us": np.where(unmapped, time_us, 0)}
+
+
+def is_shared(map_time_us: Array) -> Array:
+    """Say of each trigger whether another has the time by which its map was matched, so that neither can claim it."""
+    return (map_time_us != 0) & (_near(np.sort(map_time_us), map_time_us)[1] > 1)

@@ -14,8 +14,7 @@ from ....core import columns, limits, spans
 from ....core.columns import Table
 from ....core.errors import InputError
 from ....core.spans import SECOND, Spans
-from ....store import triggers
-from ... import open_tables
+from ....core.triggers import TriggerSet, default_ids
 from . import merged, rows, windows
 
 _MERGED_SUFFIXES = (".hdf", ".hdf5", ".h5")
@@ -26,7 +25,7 @@ _BATCH = 1000
 
 
 @dataclass(frozen=True)
-class Results:
+class Bins:
     """The bins of all the files, as a table of gamma-ray triggers with some more columns.
 
     ``snr``, ``good_time`` and ``phosphorescence`` serve the selection, and ``window`` is equal in rows that are known
@@ -104,7 +103,7 @@ def _read_file(
     return {name: np.full(size, value) for name, value in origin.items()} | columns.concatenate(parts), searched
 
 
-def read(paths: list[Path], min_llr: float | None, window_s: float | None, references: Mapping[str, int]) -> Results:
+def read(paths: list[Path], min_llr: float | None, window_s: float | None, references: Mapping[str, int]) -> Bins:
     """Read result files. Of an unfiltered file, only the bins that reach ``min_llr`` count as triggers."""
     batches: list[Table] = []
     parts, searched, count = [], [], 0
@@ -119,9 +118,9 @@ def read(paths: list[Path], min_llr: float | None, window_s: float | None, refer
         if len(parts) == _BATCH:
             batches, parts = [*batches, columns.concatenate(parts)], []
     table = columns.concatenate(batches + parts)
-    table["id"] = open_tables.default_ids(table["time_us"], table["duration"], table["spectrum"])
+    table["id"] = default_ids(table["time_us"], table["duration"], table["spectrum"])
     known = [time for time in searched if time is not None]
-    return Results(triggers.complete("gamma", table), _joined(known) if len(known) == len(paths) else None)
+    return Bins(TriggerSet.of("gamma", table).table, _joined(known) if len(known) == len(paths) else None)
 
 
 def _joined(searched: list[Spans]) -> Spans:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,30 @@ class Option:
     help: str
     many: bool = False
     """Whether it takes a list of values separated by spaces."""
+
+    @property
+    def default_words(self) -> list[str] | None:
+        if self.default is None:
+            return None
+        return self.default.split() if self.many else [self.default]
+
+    def value(self, words: list[str] | None) -> Any:
+        """Return what some checked words stand for."""
+        if words is None:
+            return None
+        return [self.kind(word) for word in words] if self.many else self.kind(words[0])
+
+
+class Configured(Protocol):
+    """The values of options by section and key, be they from ini files, from flags or from Python."""
+
+    def __getitem__(self, key: tuple[str, str]) -> Any: ...
+
+    def given(self, section: str, key: str) -> bool:
+        """Say whether a key was set to something other than its default."""
+
+    def where(self, section: str, key: str) -> str:
+        """Name a key for a message."""
 
 
 def number(text: str) -> float:
@@ -52,6 +76,13 @@ def fraction(text: str) -> float:
     """a number from 0 to 1"""
     if not 0 <= (value := number(text)) <= 1:
         raise ValueError("must be from 0 to 1")
+    return value
+
+
+def share(text: str) -> float:
+    """a number between 0 and 1"""
+    if (value := positive(text)) >= 1:
+        raise ValueError("must be below 1")
     return value
 
 

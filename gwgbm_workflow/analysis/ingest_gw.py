@@ -1,0 +1,112 @@
+"""GW triggers from their source into the store: the cuts, and then block by block the sky maps."""
+
+import math
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..core import spans
+from ..core.columns import Array
+from ..core.options import Configured
+from ..core.spans import Spans
+from ..core.triggers import TriggerSet
+from ..formats.skymaps import read_skymap
+from ..localise import failures
+from ..localise.base import MapError
+from ..localise.bayestar import Bayestar
+from ..localise.routes import MapMaker
+from ..localise.strain import Strain
+from ..ranking.overlap import reading_nside
+from ..sources import listed
+from ..sources.gw.base import GwSource
+from ..store import maps
+
+
+def source_of(config: Configured) -> GwSource:
+    source = listed.choose("gw", config)(config)
+    assert isinstance(source, GwSource)
+    return source
+
+
+def read(source: GwSource, noise_sample: int | None = None) -> TriggerSet:
+    """Return all of a source's triggers that pass the cuts."""
+    return source.complete(source.select(source.read(spans.ALL_TIME), noise_sample))
+
+
+def block(found: TriggerSet, time: Spans) -> TriggerSet:
+    """Return one block's share. The block in which the segments begin carries the counts of the cuts."""
+    is_first = spans.contains(time, found.segments[:1, 0]).any()
+    return replace(
+        found.take(spans.contains(time, found["time_us"])),
+        segments=spans.intersect(found.segments, time),
+        dropped=found.dropped if is_first else {},
+    )
+
+
+def _log(trigger_id: str, text: str) -> None:
+    print(f"{trigger_id}: {text}", file=sys.stderr, flush=True)
+
+
+def _maker(config: Configured, default_store: Path) -> MapMaker:
+    strain = None
+    if frames := config["skymap", "frame-files"]:
+        strain = Strain.from_files(
+            frames, *(config["skymap", key] or [] for key in ("channel-name", "science-segments"))
+        )
+    filtering = config["skymap", "f-low"], config["skymap", "approximant"]
+    store = config["skymap", "map-store"] or default_store
+    return MapMaker(Bayestar(*filtering), store.absolute(), strain, *filtering)
+
+
+def localised(found: TriggerSet, config: Configured, default_store: Path) -> TriggerSet:
+    """Make the maps that triggers lack. Those for which that fails are left out, unless they may have a uniform one."""
+    wanted = (found["skymap"] == "") & ~found["out_of_reach"]
+    if not wanted.any():
+        return found
+    maker, paths = _maker(config, default_store), found["skymap"].tolist()
+    for index in np.flatnonzero(wanted):
+        row = found.row(index)
+        try:
+            path, note = maker.map_of(row, partial(_log, row["id"]))
+            paths[index] = str(path)
+        except MapError as error:
+            note = f"{failures.CAUSE}{error}."
+        found = found.noted(note)
+    found = found.with_columns(skymap=np.array(paths, dtype=str))
+    return found.without(wanted & (found["skymap"] == ""), failures.FAILED)
+
+
+def _with_headers(found: TriggerSet, max_nside: int, use: Callable[[Array | None], None]) -> TriggerSet:
+    """Pass each map, or None, to ``use``, and take from its header the Bayes factors that the trigger lacks."""
+    factors = {name: found[name].copy() for name in ("log_bci", "log_bsn")}
+    renormalised = with_quiet_detector = 0
+    for index, path in enumerate(found["skymap"].tolist()):
+        if not path or found["out_of_reach"][index]:
+            use(None)
+            continue
+        skymap = read_skymap(path, max_nside)
+        use(skymap.prob)
+        renormalised += skymap.renormalised
+        if triggered := set(re.findall("..", found["ifos"][index])):
+            with_quiet_detector += bool(set(re.findall(r"[A-Z]\d", str(skymap.header.get("INSTRUME", "")))) - triggered)
+        for name, card in (("log_bci", "LOGBCI"), ("log_bsn", "LOGBSN")):
+            value = skymap.header.get(card)
+            if math.isnan(factors[name][index]) and isinstance(value, int | float) and math.isfinite(value):
+                factors[name][index] = value
+    found = found.with_columns(**factors).remarked("sky map renormalised", renormalised)
+    return found.remarked("sky map uses a detector that did not trigger", with_quiet_detector)
+
+
+def with_prepared_maps(found: TriggerSet, nside: int | None, maps_file: Path | None) -> TriggerSet:
+    """Read every map, and write them prepared to ``maps_file`` if that is given."""
+    if maps_file is None:
+        return _with_headers(found, 1, lambda prob: None)
+    with maps.writing_gw(maps_file, nside) as writer:
+        found = _with_headers(found, reading_nside(nside), writer.add)
+        writer.finish(found.table)
+    return found

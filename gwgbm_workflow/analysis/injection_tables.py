@@ -1,0 +1,99 @@
+"""A user's own injections: their table, the open tables of their triggers, and the maps."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..core import columns, sky
+from ..core.columns import Array, Table
+from ..core.errors import InputError
+from ..core.spans import SECOND
+from ..core.triggers import EARTH_COLUMNS
+from ..formats.skymaps import read_skymap
+from ..formats.tables import UserTable, read_table
+from ..ranking.overlap import reading_nside
+from ..search.injections import Injections, PairMaps, ball_mpc3, count_lost
+from ..sources.gamma import gamma_maps
+from ..sources.gamma.table import read_gamma
+from ..sources.gw.table import read_gw
+
+_MAX_OFFSET_S = 10
+_USER_COLUMNS = ("distance_mpc", "inclination_deg", "volume_mpc3", "gw_id", "gamma_id")
+
+
+def _rows(table: UserTable, name: str, triggers: Table, source: Path) -> Array:
+    """Return the row of the trigger that each injection names, or -1."""
+    table.require(name)
+    known = {text: row for row, text in enumerate(triggers["id"].tolist())} | {"": -1}
+    rows = np.array([known.get(text, -2) for text in table.text(name, empty_ok=True).tolist()], int)
+    table.refuse(rows == -2, name, f"is no id in {source}. Correct it, or leave it empty for a missed injection.")
+    repeated = (np.bincount(rows + 1)[rows + 1] > 1) & (rows >= 0)
+    table.refuse(repeated, name, "belongs to several injections. Give each injection its own trigger.")
+    return rows
+
+
+def _volumes(table: UserTable, distance_mpc: Array, max_distance_mpc: float | None) -> Array:
+    if ("volume_mpc3" in table) == (max_distance_mpc is not None):
+        raise InputError(
+            f"{table.path}: give exactly one of the column volume_mpc3, for the volume that each injection stands for, "
+            "and [workflow-injections] max-distance, for injections that are uniform in volume."
+        )
+    if max_distance_mpc is None:
+        shares = table.numbers("volume_mpc3")
+        table.refuse(shares <= 0, "volume_mpc3", "must be above 0. Correct it.")
+        return shares * len(table)
+    table.refuse(distance_mpc > max_distance_mpc, "distance_mpc", "is beyond max-distance. Correct one of them.")
+    mean = np.mean((distance_mpc / max_distance_mpc) ** 3)
+    if abs(mean - 0.5) > 5 / np.sqrt(12 * len(table)):
+        raise InputError(
+            f"{table.path}: the distances are not uniform in volume out to max-distance = {max_distance_mpc:g} Mpc: "
+            f"the mean of V / Vmax is {mean:.2f}, not 0.5. List the missed injections too, or give volume_mpc3."
+        )
+    return np.full(len(table), ball_mpc3(max_distance_mpc))
+
+
+def read_user_table(path: Path, gw_path: Path, gamma_path: Path, max_distance_mpc: float | None) -> Injections:
+    """Read a table of injections, and the two open tables of the triggers that it names."""
+    table, gw, gamma = read_table(path, _USER_COLUMNS), read_gw(gw_path).table, read_gamma(gamma_path).table
+    if not len(table):
+        raise InputError(f"{path}: holds no injection. Add some, or remove [workflow-injections].")
+    distance, inclination = table.numbers("distance_mpc"), table.numbers("inclination_deg", empty_ok=True)
+    table.refuse(distance <= 0, "distance_mpc", "must be above 0. Correct it.")
+    table.refuse(abs(inclination - 90) > 90, "inclination_deg", "is out of range. Give degrees from 0 to 180.")
+    gw_row, gamma_row = _rows(table, "gw_id", gw, gw_path), _rows(table, "gamma_id", gamma, gamma_path)
+    paired = (gw_row >= 0) & (gamma_row >= 0)
+    time_us = table.time_us()
+    astray = (gw_row >= 0) & (np.abs(np.r_[gw["time_us"], 0][gw_row] - time_us) > _MAX_OFFSET_S * SECOND)
+    table.refuse(astray, "gw_id", f"is over {_MAX_OFFSET_S} s from its injection. Correct the id or the merger's time.")
+    truth = {
+        "time_us": time_us,
+        "distance_mpc": distance,
+        "inclination_deg": inclination,
+        "volume_mpc3": _volumes(table, distance, max_distance_mpc),
+        "gw_ifar_yr": np.r_[gw["ifar_yr"], 0][gw_row],
+        "paired": paired,
+    }
+    gw, gamma = columns.take(gw, gw_row[paired]), columns.take(gamma, gamma_row[paired])
+    description = f"The injections, with their triggers and sky maps, are those of the user's table {path.name}."
+    return Injections(truth, gw, gamma, count_lost(gw_row >= 0, gamma_row >= 0), description)
+
+
+def user_maps(injections: Injections, nside: int | None) -> Iterator[PairMaps]:
+    """Read the maps that a user's triggers name. As for real triggers, a table's value wins over a header's."""
+    gw, gamma, resolution = injections.gw, injections.gamma, reading_nside(nside)
+    for row in range(columns.length(gw)):
+        if not gw["skymap"][row]:
+            raise InputError(f"The injected GW trigger {str(gw['id'][row])!r} has no skymap. Give it one in its table.")
+        gw_map = read_skymap(gw["skymap"][row], resolution)
+        log_bci, log_bsn = (
+            float(gw_map.header.get(card, np.nan) if np.isnan(gw[name][row]) else gw[name][row])
+            for name, card in (("log_bci", "LOGBCI"), ("log_bsn", "LOGBSN"))
+        )
+        trigger = {name: column[row] for name, column in gamma.items()}
+        gamma_map = gamma_maps.trigger_map(trigger, resolution)
+        ra_deg, dec_deg, radius_deg = (trigger[name] for name in EARTH_COLUMNS)
+        earth: sky.Earth | None = ra_deg, dec_deg, radius_deg
+        if np.isnan(ra_deg):
+            earth = gamma_maps.header_earth(trigger["skymap"], gamma_map.header)
+        yield PairMaps(gw_map.prob, log_bci, log_bsn, gamma_map.prob, earth)

@@ -1,0 +1,42 @@
+"""The columns that a search needs of its triggers, and the refusal of triggers that lack one."""
+
+from collections.abc import Callable, Mapping
+
+from ..core.errors import InputError
+from ..core.triggers import TITLES, TriggerSet
+from ..search.settings import Settings
+
+_REMEDIES = {
+    "ln_q_g": "Give the column log_bci in the table of [workflow-gw] triggers, or maps with LOGBCI in their header "
+    "(a Qg model needs log_bsn or LOGBSN too).",
+    "ln_q_gamma": "Give training data or a model-file in [qgamma_kde], or the column q_gamma in the table of "
+    "[workflow-gamma] triggers.",
+    "earth_radius_deg": "Give the Earth's position in the columns earth_ra_deg, earth_dec_deg and earth_radius_deg, in "
+    "the maps' headers (GEO_RA, GEO_DEC) or by [workflow-gamma] position-history; or set sky-overlap = all-sky.",
+}
+
+
+def of(settings: Settings, chosen_by: str = "[coinc] statistic = {}") -> dict[str, dict[str, str]]:
+    """Return, by instrument, the columns that every trigger must have, each with the setting that asks for it."""
+    needs, statistic = settings.statistic.needs, chosen_by.format(settings.statistic.name)
+    gamma = dict.fromkeys(needs.gamma, statistic)
+    if needs.maps and settings.earth_avoiding:
+        gamma["earth_radius_deg"] = "[coinc] sky-overlap = earth-avoiding"
+    return {"gw": dict.fromkeys(needs.gw, statistic), "gamma": gamma}
+
+
+def require(
+    found: TriggerSet, needed: Mapping[str, str], advice: Callable[[str, str], str] = lambda name, first: ""
+) -> None:
+    """Refuse triggers that can form a pair and lack a needed column. ``advice`` is that of their source."""
+    problems = []
+    for name, setting in needed.items():
+        if (lacking := found.lacks(name) & ~found["out_of_reach"]).any():
+            usual = f"Give the column {name} in the table of [workflow-{found.instrument}] triggers."
+            first = str(found["id"][lacking][0])
+            problems.append(
+                f"{setting} needs a value that {lacking.sum()} of the {TITLES[found.instrument]} triggers lack. "
+                f"{_REMEDIES.get(name, usual)} The first is {first!r}. {advice(name, first)}".strip()
+            )
+    if problems:
+        raise InputError("\n  ".join(problems))

@@ -1,0 +1,66 @@
+"""Ranking a search's pairs: the background, the exclusive background, and the results that follow from them."""
+
+from ..core import columns, spans
+from ..core.columns import Table
+from ..core.options import Configured
+from ..search import removal
+from ..search.background import Background, Tally
+from ..search.expectation import noise_curve
+from ..search.pairs import Maps, describe, slid_tiles
+from ..search.removal import RemovalPlan
+from ..search.settings import Search
+from ..search.significance import assess
+from ..search.slides import live_times_s
+from ..store.results import Results, summarise
+
+
+def background(search: Search, maps: Maps | None, span_us: tuple[int, int] = (0, 2**62)) -> Background:
+    """Rank the gamma-ray triggers of some time in all slides."""
+    tally = Tally(search)
+    for tile in slid_tiles(search, maps, span_us):
+        tally.add(tile)
+    return tally.result()
+
+
+def exclusive_background(
+    search: Search, maps: Maps | None, span_us: tuple[int, int], plan: RemovalPlan
+) -> tuple[Background, Table]:
+    """Return the slid pairs that no planned removal touches, and those that one does."""
+    tally, touched = Tally(search), [removal.NO_TOUCHED]
+    if len(plan.rows):  # with nothing to remove, the inclusive background serves
+        for tile in slid_tiles(search, maps, span_us):
+            touched.append(removal.take_touched(tile, plan.vetoes))
+            tally.add(tile)
+    return tally.result(), columns.concatenate(touched)
+
+
+def removal_plan(search: Search, zero_lag: Table, slid: Background, config: Configured) -> RemovalPlan:
+    """Choose the candidates that hierarchical removal may take out."""
+    threshold_yr, rounds, pad_s = (
+        config["significance", key] for key in ("removal-ifar", "max-removals", "removal-window")
+    )
+    foreground = assess(search, slid, live_times_s(search), zero_lag)
+    return removal.plan(search, foreground, threshold_yr, rounds, max(1, int(spans.microseconds(pad_s))))
+
+
+def results(
+    search: Search, zero_lag: Table, slid: Background, plan: RemovalPlan, split: tuple[Background, Table]
+) -> Results:
+    """Give every zero-lag pair its significance. ``split`` is the whole run's ``exclusive_background``."""
+    live_s, (untouched, touched) = live_times_s(search), split
+    foreground = assess(search, slid, live_s, zero_lag)
+    exclusive = removal.remove(search, foreground, plan, untouched if len(plan.rows) else slid, touched)
+    return Results(
+        foreground=describe(search, foreground | exclusive.columns),
+        background=describe(search, columns.take(slid.loudest, slice(search.settings.keep_loudest))),
+        curve=noise_curve(search, slid, live_s),
+        segments={
+            "gw": search.gw.segments,
+            "gamma": search.gamma.segments,
+            "coinc": spans.intersect(search.gw.segments, search.gamma.segments),
+            "foreground_veto": exclusive.vetoes,
+        },
+        summary=summarise(search, slid.total, live_s)
+        | {"foreground_time_exc_s": exclusive.foreground_time_s, "background_time_exc_s": exclusive.background_time_s},
+        settings=search.settings.as_dict(),
+    )

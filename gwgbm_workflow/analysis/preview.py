@@ -1,0 +1,81 @@
+"""What making a workflow can tell from a survey: the live time, the size of the work, and faults that are certain.
+
+The cuts are tried here only to learn that. The triggers that are searched come from the jobs.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core import spans
+from ..core.columns import Array
+from ..core.errors import InputError
+from ..core.spans import Spans
+from ..core.triggers import TriggerSet
+from ..sources.base import Source, Survey, configured_time
+from ..sources.gamma.base import GammaSource, check_templates
+from ..sources.gw.base import GwSource
+
+_TRIED = 10_000
+"""Triggers on which a slow selection, such as clustering, is tried."""
+
+
+@dataclass(frozen=True)
+class Preview:
+    source: Source
+    survey: Survey
+    segments: Spans
+    """Covers all the time that the jobs will keep, which may turn out less."""
+    seen: TriggerSet
+    """Some or all of the triggers that pass the cuts."""
+    time_us: Array | None
+    """Times that stand for all the triggers that pass, if the survey told any."""
+    count: float
+    """The expected number of those triggers."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.time_us is not None and len(self.seen) == len(self.time_us)
+
+
+def _surveyed(source: Source, survey: Survey) -> TriggerSet:
+    for found in survey.listing, survey.sample:
+        if found is not None:
+            return found
+    return TriggerSet.of(source.instrument, {"time_us": np.zeros(0, np.int64)}, survey.segments)
+
+
+def _from(source: Source, survey: Survey, seen: TriggerSet) -> Preview:
+    if survey.listing is None:
+        return Preview(source, survey, seen.segments, seen, None, survey.rate_hz * spans.duration_s(seen.segments))
+    return Preview(source, survey, seen.segments, seen, seen["time_us"], len(seen))
+
+
+def of_gw(source: GwSource, survey: Survey, noise_sample: int | None = None) -> Preview:
+    seen = source.select(_surveyed(source, survey), noise_sample)
+    if not len(seen.segments):
+        raise InputError(
+            f"[{source.section}]: no GW time is left after start-time, end-time, vetoes and single-detector. "
+            "Check those, and the segments."
+        )
+    return _from(source, survey, seen)
+
+
+def of_gamma(source: GammaSource, survey: Survey) -> Preview:
+    found = _surveyed(source, survey)
+    segments = spans.intersect(survey.segments, configured_time(source.config))
+    if not len(segments):
+        raise InputError(
+            f"{source.where('segments' if source['segments'] else source.options[0].key)} leaves no gamma-ray time to "
+            "search. Check the segments, and [workflow] start-time and end-time."
+        )
+    if survey.listing is not None:
+        check_templates(found, source.config)
+    inside, points = spans.contains(segments, found["time_us"]), source.split_points(found)
+    if points is None or inside.sum() <= _TRIED:
+        return _from(source, survey, source.select(found))
+    first, last = np.flatnonzero(inside)[[0, _TRIED]]
+    rows = slice(points[np.searchsorted(points, first, "right") - 1], points[np.searchsorted(points, last)])
+    seen = source.select(found.take(rows))
+    count = inside.sum() * (len(seen) + 1) / (inside[rows].sum() + 1)
+    return replace(_from(source, survey, seen), time_us=found["time_us"][inside], count=count)

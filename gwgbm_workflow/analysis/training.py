@@ -1,0 +1,112 @@
+"""Training the Bayes factors."""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core import columns
+from ..core.columns import Table
+from ..core.errors import InputError
+from ..core.options import Configured
+from ..localise.base import MapError
+from ..localise.failures import FAILED
+from ..ranking import bursts, qg, qgamma
+from . import samples
+
+_QGAMMA = "qgamma_kde"
+
+
+def _samples(config: Configured) -> tuple[Table, Table, list[str]]:
+    min_llr, window_s = config["workflow-gamma", "min-llr"], config[_QGAMMA, "burst-window"]
+    tables, listed = (
+        (config[_QGAMMA, "signal-table"], config[_QGAMMA, "noise-table"]),
+        (config[_QGAMMA, "burst-table"], config[_QGAMMA, "training-triggers"]),
+    )
+    if all(tables) and not any(listed) and min_llr is None:
+        return (
+            samples.read_gamma_sample(config[_QGAMMA, "signal-table"], bursts=True),
+            samples.read_gamma_sample(config[_QGAMMA, "noise-table"]),
+            [],
+        )
+    if any(tables) or not all(listed):
+        raise InputError(
+            "give either --signal-table and --noise-table, or --burst-table and --training-triggers (and --min-llr)."
+        )
+    chosen, account = samples.read_bursts(
+        config[_QGAMMA, "burst-table"], config[_QGAMMA, "min-t90"], config[_QGAMMA, "max-t90"]
+    )
+    triggers = samples.read_gamma_triggers(config[_QGAMMA, "training-triggers"])
+    notes = [account]
+    if min_llr is not None and (quiet := triggers["llr"] < min_llr).any():
+        notes.append(f"Training triggers left out for an LLR below {min_llr:g}: {quiet.sum():,}.")
+        triggers = columns.take(triggers, ~quiet)
+    signal, noise = bursts.split(triggers, chosen, window_s)
+    total, n_signal, n_noise = map(columns.length, (triggers, signal, noise))
+    sorting = (
+        f"Of {total:,} triggers, {n_signal:,} lie within {window_s:g} s of a chosen burst, "
+        f"{total - n_signal - n_noise:,} come later in one and are not trained on, and {n_noise:,} are noise."
+    )
+    early = chosen | {"time_us": chosen["time_us"] - 2 * bursts.MARGIN_US}
+    chance = columns.length(bursts.split(noise, early, window_s)[0])
+    purity = f"The same windows a minute earlier hold {chance:,}: about that many of the signal are there by chance."
+    return signal, noise, [*notes, sorting, purity]
+
+
+def train_qgamma(config: Configured) -> qgamma.QGamma:
+    """Train Qgamma on the samples that [qgamma_kde] names."""
+    signal, noise, notes = _samples(config)
+    try:
+        model = qgamma.train(
+            signal,
+            noise,
+            config[_QGAMMA, "features"] != "llr",
+            config[_QGAMMA, "signal-bandwidth"],
+            config[_QGAMMA, "noise-bandwidth"],
+        )
+    except InputError as error:
+        source = (
+            config[_QGAMMA, "burst-table"] or f"{config[_QGAMMA, 'signal-table']} and {config[_QGAMMA, 'noise-table']}"
+        )
+        raise InputError(" ".join([f"{source}:", *notes, str(error)])) from None
+    return replace(model, notes=notes + model.notes)
+
+
+def train_qg(signal_files: Sequence[Path], noise_files: Sequence[Path]) -> qg.QG:
+    """Train Qg on tables, stored triggers or simulated binaries."""
+    signal, of_signal = samples.read_gw_sample(signal_files)
+    noise, of_noise = samples.read_gw_sample(noise_files)
+    model = qg.train(signal, noise)
+    notes = list(model.notes)
+    if of_signal["simulated"]:
+        notes.append(
+            f"{of_signal['simulated']:,} of the signals are simulated binaries, localised from their triggers and "
+            "a model noise curve. Maps made from strain give other values of BCI for the same signal."
+        )
+    failed = [counts["failed"] + counts[FAILED] for counts in (of_signal, of_noise)]
+    if any(failed):
+        notes.append(f"Left out because their map failed: {failed[0]} signal, {failed[1]} noise.")
+    return replace(model, notes=notes)
+
+
+def qg_signals(detectors: Sequence[tuple[str, float]], seed: int, first: int, count: int) -> Table:
+    """Simulate the binaries numbered from ``first``, and localise each with BAYESTAR."""
+    from ..simulate import bayestar, qg_population
+    from ..simulate.detectors import Network
+
+    network = Network(*zip(*detectors, strict=True))
+    rows = []
+    for number in range(first, first + count):
+        binary = qg_population.draw(np.random.default_rng([seed, number]), network)
+        try:
+            found = bayestar.localise(network, binary, 0)
+            log_bci, log_bsn = found.log_bci, found.log_bsn
+        except MapError as error:
+            print(f"binary {number}: {error}", file=sys.stderr)
+            log_bci = log_bsn = math.nan
+        kept = {name: binary[name] for name in ("mass1", "mass2", "distance_mpc", "rho_hat")}
+        rows.append(kept | {"log_bci": np.array([log_bci]), "log_bsn": np.array([log_bsn])})
+    return columns.concatenate(rows)

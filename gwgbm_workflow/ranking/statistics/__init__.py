@@ -1,0 +1,23 @@
+"""The ranking statistics. A new one is a module here and a line in STATISTICS; no other code names one."""
+
+from ...core.options import choice
+from .base import Statistic
+from .full import Full
+from .naive import NaiveTime, NaiveTimeSky
+from .raven import Raven
+from .weighted import Weighted
+
+STATISTICS: dict[str, type[Statistic]] = {
+    statistic.name: statistic for statistic in (Full, NaiveTime, NaiveTimeSky, Weighted, Raven)
+}
+DEFAULT = Full
+COMPARED = (Raven, NaiveTimeSky, Full, Weighted)
+"""What injections measure beside a search's own statistic, unless others are configured."""
+
+
+def listed_name(text: str) -> str:
+    """The kind of option that names a statistic."""
+    return str(choice(*STATISTICS)(text))
+
+
+listed_name.__doc__ = " | ".join(STATISTICS)

@@ -1,0 +1,74 @@
+"""What all sources of gamma-ray triggers share: the cuts."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ...core.columns import Array, Table
+from ...core.errors import InputError
+from ...core.options import Configured
+from ...core.spans import Spans
+from ...core.triggers import TriggerSet
+from ...formats.segments import read_segments
+from ...formats.times import check_against_segments
+from ..base import Source, configured_time
+
+SECTION = "workflow-gamma"
+CUT_KEYS = ("min-llr", "drop-templates")
+
+
+class GammaSource(Source):
+    instrument = "gamma"
+    no_map_remedy: ClassVar[str] = "there is neither a skymap nor a position. Give it one"
+
+    def given_segments(self, found: TriggerSet) -> Spans:
+        """Return the user's segments, unless they do not belong to these triggers."""
+        segments = read_segments(self["segments"])
+        check_against_segments(found["time_us"], segments, found.source, self["segments"])
+        return segments
+
+    def select(self, found: TriggerSet) -> TriggerSet:
+        return cut_templates(cut_llr(cut_time(found, self.config), self.config), self.config)
+
+    def split_points(self, listing: TriggerSet) -> Array | None:
+        """Return the rows, ends included, at which ``select`` lets a listing be split. None stands for any row."""
+        return None
+
+
+def is_template(table: Table, duration: float | None, spectrum: str | None) -> Array:
+    """Say of each gamma-ray trigger whether it has this duration and spectrum. None stands for any."""
+    durations = table["duration"]
+    same_duration = np.isclose(durations, durations if duration is None else duration, rtol=1e-6, atol=0)
+    return same_duration if spectrum is None else same_duration & (table["spectrum"] == spectrum)
+
+
+def cut_time(found: TriggerSet, config: Configured) -> TriggerSet:
+    found = found.within(found.segments, "outside the segments")
+    return found.within(configured_time(config), "before start-time or after end-time")
+
+
+def cut_llr(found: TriggerSet, config: Configured) -> TriggerSet:
+    min_llr = config[SECTION, "min-llr"]
+    return found if min_llr is None else found.without(found["llr"] < min_llr, f"LLR below {min_llr:g}")
+
+
+def cut_templates(found: TriggerSet, config: Configured) -> TriggerSet:
+    for duration, spectrum in config[SECTION, "drop-templates"] or []:
+        unwanted = is_template(found.table, duration, spectrum)
+        found = found.without(unwanted, f"template {duration or '*'}:{spectrum or '*'}")
+    return found
+
+
+def check_templates(listing: TriggerSet, config: Configured) -> None:
+    """Refuse a template in drop-templates that a whole run's triggers show to be mistyped."""
+    where = config.where(SECTION, "drop-templates")
+    for duration, spectrum in config[SECTION, "drop-templates"] or []:
+        if spectrum and spectrum not in ("hard", "normal", "soft") and spectrum not in listing["spectrum"]:
+            raise InputError(f"{where} names the spectrum {spectrum!r}, which no trigger has. Correct or remove it.")
+        if duration and not is_template(listing.table, duration, None).any():
+            near = listing["duration"][np.isclose(listing["duration"], duration, rtol=0.1, atol=0)]
+            if len(near):
+                raise InputError(
+                    f"{where} names the duration {duration:.7g}, which no trigger has. Some have {near[0]:.7g}: "
+                    "write it with all its digits."
+                )

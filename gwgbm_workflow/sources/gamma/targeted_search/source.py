@@ -1,0 +1,119 @@
+"""The source of Targeted Search results."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ....core import spans
+from ....core.columns import Array, Table
+from ....core.errors import InputError
+from ....core.options import Option, path, positive, switch
+from ....core.spans import Spans
+from ....core.triggers import TriggerSet, completed
+from ....formats.times import check_against_segments
+from ...base import WholeList
+from ..base import SECTION, GammaSource, cut_llr, cut_templates, cut_time
+from . import maps, results, thinning, windows
+
+_OPTIONS = (
+    Option(
+        SECTION,
+        "targeted-search",
+        path,
+        None,
+        "folders or files of Fermi-GBM Targeted Search results, in place of triggers",
+        many=True,
+    ),
+    Option(
+        SECTION,
+        "search-window",
+        positive,
+        None,
+        "seconds that each Targeted Search window covers, centred on its reference time",
+    ),
+    Option(
+        SECTION,
+        "reference-times",
+        path,
+        None,
+        "table with the columns file and gps_time, met or utc, for windows whose maps do not give their reference time",
+    ),
+    Option(
+        SECTION,
+        "maps",
+        path,
+        None,
+        "folders of sky maps for merged Targeted Search results; by default, the folder of the results",
+        many=True,
+    ),
+    Option(SECTION, "cluster", switch, "no", "thin overlapping Targeted Search bins by that search's own rule"),
+)
+
+
+class TargetedSearch(GammaSource, WholeList):
+    name, title = "targeted-search", "Targeted Search results"
+    options = _OPTIONS
+    no_map_remedy = (
+        f"no map can be tied to it alone. Give the maps ([{SECTION}] maps for merged results), raise min-llr"
+    )
+
+    def _scan(self, paths: list[Path]) -> tuple[Table, Spans | None]:
+        references = windows.read_reference_times(self["reference-times"]) if self["reference-times"] else {}
+        settings = self["min-llr"], self["search-window"], references
+
+        def scan() -> dict[str, Table]:
+            found = results.read(paths, *settings)
+            return {"bins": found.table} | ({} if found.searched is None else {"searched": {"spans": found.searched}})
+
+        used = (name for path in paths for name in results.files_used(path))
+        tables = self.remember("TARGETED_SEARCH_BINS", used, settings, scan)
+        return tables["bins"], tables["searched"]["spans"] if "searched" in tables else None
+
+    def _searched_time(self, found: TriggerSet, searched: Spans | None) -> Spans:
+        if searched is not None:
+            told_by = f"[{SECTION}] search-window" if self["search-window"] else "the results themselves"
+            check_against_segments(found["time_us"], searched, found.source, told_by)
+            return spans.intersect(self.given_segments(found), searched) if self["segments"] else searched
+        if not self["segments"]:
+            raise InputError(
+                f"{found.source}: a window with no full_results.npz does not say what time it searched. Set "
+                f"[{SECTION}] search-window to the length of each window (60 by default in that search), or give "
+                "segments."
+            )
+        return self.given_segments(found)
+
+    def read_all(self) -> TriggerSet:
+        paths = results.find(self["targeted-search"])
+        table, searched = self._scan(paths)
+        found = TriggerSet("gamma", completed("gamma", table), source=self.where("targeted-search"))
+        found = replace(found, segments=self._searched_time(found, searched))
+        found = found.noted("Gamma-ray triggers are Targeted Search results.")
+        if not self["position-history"]:
+            found = found.noted(
+                "No position history was given: time in the South Atlantic Anomaly is left out only if the searched "
+                "time lacks it."
+            )
+        group = thinning.groups(found.table)
+        found = found.with_columns(window=thinning.renumbered(found["window"], group))
+        if folders := self["maps"] or {path.parent for path in paths if results.is_merged(path)}:
+            files = maps.find(folders)
+            index = self.remember("TARGETED_SEARCH_MAPS", files, None, lambda: {"maps": maps.index(files)})
+            found = found.with_columns(**maps.match(found.table, index["maps"], thinning.peaks(found["llr"], group)))
+        return found
+
+    def split_points(self, listing: TriggerSet) -> Array:
+        return np.r_[0, np.flatnonzero(np.diff(thinning.groups(listing.table))) + 1, len(listing)]
+
+    def select(self, found: TriggerSet) -> TriggerSet:
+        """Select in the order that the search itself does: veto, threshold, clustering, templates."""
+        found = found.without(~np.isfinite(found["llr"]), "no LLR")
+        found = found.without(~found["good_time"], "flagged as outside good time")
+        found = cut_llr(found.without(found["phosphorescence"], "phosphorescence"), self.config)
+        found = found.without(thinning.repeats(found.table), "also reported by another window")
+        if self["cluster"]:
+            found = found.without(thinning.clustered_away(found.table), "clustered with a louder bin")
+        found = cut_time(cut_templates(found, self.config), self.config)
+        if "map_time_us" in found.table:
+            found = found.with_columns(skymap=np.where(maps.is_shared(found["map_time_us"]), "", found["skymap"]))
+        return found.without_columns("good_time", "phosphorescence", "window", "map_time_us")

@@ -1,0 +1,48 @@
+"""Triggers that have no sky map, and what [workflow-gw] or [workflow-gamma] missing-maps makes of them."""
+
+import numpy as np
+
+from ..core import digests
+from ..core.columns import Array
+from ..core.errors import InputError
+from ..core.triggers import TriggerSet
+
+UNIFORM = "no sky map: taken as uniform"
+"""The remark that counts them."""
+STAMPS = ("map_size", "map_mtime_ns")
+
+
+def is_uniform(found: TriggerSet) -> Array:
+    """Say of each stored trigger whether it is ranked with a uniform map."""
+    has_position = ~found.lacks("sigma_deg") if found.instrument == "gamma" else np.False_
+    return (found["skymap"] == "") & ~has_position & ~found["out_of_reach"]
+
+
+def stamped(found: TriggerSet) -> TriggerSet:
+    """Add the size and modification time of each trigger's map file, which are 0 if there is none."""
+    if STAMPS[0] in found.table:
+        return found
+    stamps = np.zeros((len(found), 2), np.int64)
+    for rows in np.array_split(np.flatnonzero(found["skymap"] != ""), 100):
+        stamps[rows] = np.array(list(map(digests.stamp, found["skymap"][rows].tolist()))).reshape(-1, 2)
+    return found.with_columns(**dict(zip(STAMPS, stamps.T, strict=True)))
+
+
+def missing(found: TriggerSet, has_other_means: Array) -> Array:
+    """Say of each stamped trigger whether its file is absent or empty, or it has neither a file nor other means."""
+    return np.where(found["skymap"] != "", found["map_size"] == 0, ~has_other_means)
+
+
+def settle(found: TriggerSet, lacking: Array, policy: str, remedy: str) -> TriggerSet:
+    """Refuse, drop or keep the triggers ``lacking`` a map. ``remedy`` is for one that names no file."""
+    if policy == "drop":
+        return found.without(lacking, "no sky map")
+    if policy == "refuse" and (refused := lacking & ~found["out_of_reach"]).any():
+        first = found.row(int(np.argmax(refused)))
+        if first["skymap"]:
+            remedy = f"{first['skymap']} does not exist or is empty. Correct the path, relative to the table"
+        raise InputError(
+            f"{found.source}: {refused.sum()} of {len(found)} triggers have no sky map. For the first, {first['id']}, "
+            f"{remedy}, or set [workflow-{found.instrument}] missing-maps to uniform or drop."
+        )
+    return found.with_columns(skymap=np.where(lacking, "", found["skymap"])) if lacking.any() else found
