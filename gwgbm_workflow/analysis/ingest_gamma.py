@@ -27,13 +27,16 @@ def source_of(config: Configured, name: str | None = None) -> GammaSource:
 
 
 def lacks_map(found: TriggerSet) -> Array:
-    return missing_maps.missing(found, ~found.lacks("sigma_deg"))
+    """A burst that follow-up has placed is always kept, with a uniform map: leaving it out would not be blind."""
+    return missing_maps.missing(found, ~found.lacks("sigma_deg") | found["followed_up"])
 
 
-def with_maps_settled(found: TriggerSet, source: GammaSource) -> TriggerSet:
+def with_maps_settled(found: TriggerSet, source: GammaSource, policy: str) -> TriggerSet:
     """Deal with the triggers that have no map, as missing-maps says."""
     found = missing_maps.stamped(found)
-    return missing_maps.settle(found, lacks_map(found), source["missing-maps"], source.no_map_remedy)
+    if policy == "refuse":
+        missing_maps.refuse(found, lacks_map(found), source)
+    return missing_maps.settle(found, lacks_map(found), policy)
 
 
 def selected(found: TriggerSet, source: GammaSource) -> TriggerSet:
@@ -41,8 +44,12 @@ def selected(found: TriggerSet, source: GammaSource) -> TriggerSet:
     found = source.select(found)
     if CONTEXT in found.table:
         found = found.take(~found[CONTEXT])
-    found = with_maps_settled(found, source).without_columns(CONTEXT, *missing_maps.STAMPS)
-    return found.remarked(missing_maps.UNIFORM, missing_maps.is_uniform(found).sum())
+    found = with_maps_settled(found, source, source["missing-maps"]).without_columns(CONTEXT, *missing_maps.STAMPS)
+    uniform = missing_maps.is_uniform(found)
+    found = found.remarked(missing_maps.UNIFORM, uniform.sum())
+    return found.remarked(
+        "listed position not used, since follow-up may have found it", np.count_nonzero(uniform & found["followed_up"])
+    )
 
 
 def _in_good_time(found: TriggerSet, places: list[Path]) -> tuple[TriggerSet, Array]:
@@ -88,6 +95,7 @@ def _add_maps(found: TriggerSet, orbit_earth: Array, writer: maps.GammaWriter, n
             radius_assumed += bool(from_header and not skymap.header.get("GEO_RAD"))
         behind[row] = add_map(writer, skymap.prob, None if np.isnan(earth[row, 0]) else tuple(earth[row]))
     found = found.with_columns(**dict(zip(EARTH_COLUMNS, earth.T, strict=True)), behind_earth=behind)
+    found = found.remarked(missing_maps.OUT_OF_REACH, found["out_of_reach"].sum())
     found = found.remarked("sky map renormalised", renormalised)
     return found.remarked(f"Earth's radius taken as {gamma_maps.GBM_EARTH_RADIUS_DEG} degrees", radius_assumed)
 

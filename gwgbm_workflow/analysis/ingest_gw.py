@@ -19,10 +19,10 @@ from ..formats.skymaps import read_skymap
 from ..localise import failures
 from ..localise.base import MapError
 from ..localise.bayestar import Bayestar
-from ..localise.routes import MapMaker
+from ..localise.routes import MapMaker, has_search_output
 from ..localise.strain import Strain
 from ..ranking.overlap import reading_nside
-from ..sources import listed
+from ..sources import listed, missing_maps
 from ..sources.gw.base import GwSource
 from ..store import maps
 
@@ -65,7 +65,14 @@ def _maker(config: Configured, default_store: Path) -> MapMaker:
 
 def localised(found: TriggerSet, config: Configured, default_store: Path) -> TriggerSet:
     """Make the maps that triggers lack. Those for which that fails are left out, unless they may have a uniform one."""
+    policy = config["workflow-gw", "missing-maps"]
     wanted = (found["skymap"] == "") & ~found["out_of_reach"]
+    if policy != "refuse":  # making the workflow has refused what that policy does
+        found = missing_maps.stamped(found)
+        can_make = has_search_output(found.table) | bool(config["skymap", "frame-files"])
+        lacking = missing_maps.missing(found, np.full(len(found), can_make))
+        found = missing_maps.settle(found, lacking, policy).without_columns(*missing_maps.STAMPS)
+        wanted = (wanted & ~lacking) if policy == "uniform" else wanted[~lacking]
     if not wanted.any():
         return found
     maker, paths = _maker(config, default_store), found["skymap"].tolist()
@@ -78,7 +85,7 @@ def localised(found: TriggerSet, config: Configured, default_store: Path) -> Tri
             note = f"{failures.CAUSE}{error}."
         found = found.noted(note)
     found = found.with_columns(skymap=np.array(paths, dtype=str))
-    return found.without(wanted & (found["skymap"] == ""), failures.FAILED)
+    return found if policy == "uniform" else found.without(wanted & (found["skymap"] == ""), failures.FAILED)
 
 
 def _with_headers(found: TriggerSet, max_nside: int, use: Callable[[Array | None], None]) -> TriggerSet:
@@ -98,7 +105,9 @@ def _with_headers(found: TriggerSet, max_nside: int, use: Callable[[Array | None
             value = skymap.header.get(card)
             if math.isnan(factors[name][index]) and isinstance(value, int | float) and math.isfinite(value):
                 factors[name][index] = value
-    found = found.with_columns(**factors).remarked("sky map renormalised", renormalised)
+    found = found.with_columns(**factors).remarked(missing_maps.OUT_OF_REACH, found["out_of_reach"].sum())
+    found = found.remarked(missing_maps.UNIFORM, missing_maps.is_uniform(found).sum())
+    found = found.remarked("sky map renormalised", renormalised)
     return found.remarked("sky map uses a detector that did not trigger", with_quiet_detector)
 
 

@@ -91,6 +91,8 @@ def user_maps(injections: Injections, nside: int | None) -> Iterator[PairMaps]:
             for name, card in (("log_bci", "LOGBCI"), ("log_bsn", "LOGBSN"))
         )
         trigger = {name: column[row] for name, column in gamma.items()}
+        if not trigger["skymap"] and np.isnan(trigger["sigma_deg"]):
+            raise InputError(f"The injected trigger {str(trigger['id'])!r} has no skymap or position. Give it one.")
         gamma_map = gamma_maps.trigger_map(trigger, resolution)
         ra_deg, dec_deg, radius_deg = (trigger[name] for name in EARTH_COLUMNS)
         earth: sky.Earth | None = ra_deg, dec_deg, radius_deg

@@ -1,9 +1,10 @@
 """The columns that a search needs of its triggers, and the refusal of triggers that lack one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from ..core.errors import InputError
 from ..core.triggers import TITLES, TriggerSet
+from ..ranking.time_priors import USES_DURATION
 from ..search.settings import Settings
 
 _REMEDIES = {
@@ -20,18 +21,32 @@ def of(settings: Settings, chosen_by: str = "[coinc] statistic = {}") -> dict[st
     """Return, by instrument, the columns that every trigger must have, each with the setting that asks for it."""
     needs, statistic = settings.statistic.needs, chosen_by.format(settings.statistic.name)
     gamma = dict.fromkeys(needs.gamma, statistic)
+    if needs.delay and settings.time_prior in USES_DURATION:
+        gamma["duration"] = f"[coinc] time-prior = {settings.time_prior}"
+    if settings.binned:
+        gamma |= dict.fromkeys(("duration", "spectrum"), "[combine_statistic] bins")
     if needs.maps and settings.earth_avoiding:
         gamma["earth_radius_deg"] = "[coinc] sky-overlap = earth-avoiding"
     return {"gw": dict.fromkeys(needs.gw, statistic), "gamma": gamma}
 
 
 def require(
-    found: TriggerSet, needed: Mapping[str, str], advice: Callable[[str, str], str] = lambda name, first: ""
+    found: TriggerSet,
+    needed: Mapping[str, str],
+    optional: Collection[str],
+    advice: Callable[[str, str], str] = lambda name, first: "",
 ) -> None:
-    """Refuse triggers that can form a pair and lack a needed column. ``advice`` is that of their source."""
+    """Refuse triggers that can form a pair and lack a needed column, or a faulty ``optional`` one.
+
+    ``advice`` is that of their source.
+    """
+    found.check_readable(*needed, *optional)
     problems = []
     for name, setting in needed.items():
-        if (lacking := found.lacks(name) & ~found["out_of_reach"]).any():
+        lacking = found.lacks(name) & ~found["out_of_reach"]
+        if name == "earth_radius_deg":  # no catalogue that we know gives it, so their bursts get the whole sky
+            lacking &= found.lacks("catalogue")
+        if lacking.any():
             usual = f"Give the column {name} in the table of [workflow-{found.instrument}] triggers."
             first = str(found["id"][lacking][0])
             problems.append(

@@ -12,11 +12,12 @@ from ..core.columns import Table
 from ..core.errors import InputError
 from ..formats.tables import read_table
 from ..ranking.qg import NO_TIME
+from ..sources.gamma.catalogues import trigger_time_system
 from ..store import hdf, triggers
 
 _INJECTIONS = "Qg injections"
 _BAYES_FACTORS = ("log_bci", "log_bsn")
-_CATALOGUE_TIMES = {"trigger_time": "utc", "ttrigger": "met"}
+_CATALOGUE_TIMES = {"trigger_time": "utc", "ttrigger": "met", "mjd": "mjd"}
 """Time columns of HEASARC's fermigbrst and of tables derived from it."""
 
 
@@ -68,9 +69,10 @@ def read_bursts(path: Path, min_t90: float, max_t90: float) -> tuple[Table, str]
     name = table.time_column or next((name for name in _CATALOGUE_TIMES if name in table), None)
     if name is None:
         raise InputError(
-            f"{path}: has no time column. Name one gps_time, met, utc, trigger_time (UTC) or tTrigger (MET)."
+            f"{path}: has no time column. Name one gps_time, met, utc, mjd, trigger_time or tTrigger (MET)."
         )
-    bursts = {"time_us": table.time_us(name, _CATALOGUE_TIMES.get(name)), "t90": table.numbers("t90", empty_ok=True)}
+    system = trigger_time_system(table) if name == "trigger_time" else _CATALOGUE_TIMES.get(name)
+    bursts = {"time_us": table.time_us(name, system), "t90": table.numbers("t90", empty_ok=True)}
     t90 = bursts["t90"]
     table.refuse((t90 < 0) | (t90 > 1e6), "t90", "is not between 0 and 1e6. Give it in seconds, or leave it empty.")
     if "t90" in table:

@@ -10,14 +10,16 @@ import numpy as np
 from ..core import columns, spans
 from ..core.columns import Array, Table
 from ..core.errors import InputError
-from ..core.triggers import TriggerSet, completed
+from ..core.triggers import TITLES, TriggerSet, completed
 from ..search import rates, sensitivity, slides
 from ..search.background import Background
 from ..search.injections import Injections
 from ..search.sensitivity import Sensitivity
 from ..search.settings import Search
+from ..sources.missing_maps import is_uniform
 from ..store import chunks, search_file
 from . import weigh
+from .needs import of as needs_of
 
 _SUPPLIED_BY = {
     "ln_q_g": "log_bci (and log_bsn for a Qg model)",
@@ -42,7 +44,10 @@ def _rank(search: Search, drawn: Injections) -> Array:
     settings, needs = search.settings, search.settings.statistic.needs
     gw, gamma = TriggerSet("gw", drawn.gw), TriggerSet("gamma", drawn.gamma)
     overlap = "i_sky_earth_avoiding" if settings.earth_avoiding else "i_sky_all"
-    for found, names in (gw, needs.gw), (gamma, needs.gamma + (overlap,) * needs.maps):
+    for found, names in (
+        (gw, needs.gw),
+        (gamma, [name if name != "earth_radius_deg" else overlap for name in needs_of(settings)["gamma"]]),
+    ):
         for name in names:
             if lacking := int(found.lacks(name).sum()):
                 raise InputError(
@@ -99,6 +104,19 @@ def _warnings(search: Search, drawn: Injections, ln_stat: Array, ifar_yr: Array)
             f"Warning: the {own} gamma-ray triggers take Qgamma from their table and the {modelled} ones do not. "
             "What rests on Qgamma here holds only if the model in [qgamma_kde] made that column."
         )
+    for found, table in (search.gw, drawn.gw), (search.gamma, drawn.gamma):
+        injected_set, title = TriggerSet(found.instrument, table), TITLES[found.instrument]
+        optional = search.settings.statistic.needs.optional(found.instrument) if len(found) and len(ln_stat) else ()
+        if unlike := [name for name in optional if found.lacks(name).all() != injected_set.lacks(name).all()]:
+            warnings.append(
+                f"Warning: only the real or only the injected {title} triggers have {', '.join(unlike)}, so the "
+                "statistic does not weigh them alike, and the volumes are rough. Give injections the same columns."
+            )
+        if search.settings.statistic.needs.maps and is_uniform(found).any():
+            warnings.append(
+                f"Warning: some real {title} triggers have a uniform sky map, and every injection has its own. "
+                "The volumes are therefore too large. Give the real triggers their maps."
+            )
     return warnings
 
 

@@ -98,16 +98,20 @@ def _weights(found: TriggerSet, weight: Array, name: str) -> Array:
 def make_search(settings: Settings, gw: TriggerSet, gamma: TriggerSet) -> Search:
     """Weigh both instruments' triggers, which must have what the settings need. Every search is built here."""
     kinds, kind = classify(gamma["spectrum"], gamma["duration"])
+    if len(kinds) > limits.MAX_KINDS and not settings.binned:  # then kinds serve only the plots
+        kinds, kind = classify(gamma["spectrum"], 2 ** np.round(np.log2(gamma["duration"])))
     settings = _settled(settings, gw, gamma, kinds)
     for one, other in (gw, gamma), (gamma, gw):
         _check_reach(settings, one, other)
-        needs.require(one, needs.of(settings)[one.instrument])
+        needs.require(one, needs.of(settings)[one.instrument], settings.statistic.needs.optional(one.instrument))
     sky_factor = np.ones(len(gamma))
     if settings.statistic.needs.maps and settings.earth_avoiding:
         sky_factor = sky.visible_fraction(np.nan_to_num(gamma["earth_radius_deg"]))
     statistic = settings.statistic.fit(gw, gamma)
-    gw = gw.with_columns(weight=_weights(gw, statistic.gw_weight(gw), statistic.name))
-    gamma = gamma.with_columns(weight=_weights(gamma, statistic.gamma_weight(gamma), statistic.name))
+    gw = gw.with_columns(weight=_weights(gw, statistic.gw_weight(gw), statistic.name)).noted(*statistic.notes(gw))
+    gamma = gamma.with_columns(weight=_weights(gamma, statistic.gamma_weight(gamma), statistic.name)).noted(
+        *statistic.notes(gamma)
+    )
     return Search(settings, gw, gamma.with_columns(kind=kind, sky_factor=sky_factor), kinds)
 
 

@@ -33,6 +33,7 @@ def blank(kind: Any, rows: int) -> Array:
 def stack(tables: Sequence[Table]) -> Table:
     """Stack one or more tables whose columns may differ. A column is blank in the rows of a table that lacks it."""
     kinds = {name: column.dtype for table in tables for name, column in table.items()}
+    kinds |= {name: column.dtype for table in tables for name, column in table.items() if column.dtype.kind == "U"}
     return {
         name: np.concatenate([table[name] if name in table else blank(kind, length(table)) for table in tables])
         for name, kind in kinds.items()

@@ -4,10 +4,11 @@ A kind turns text into a value, or raises ValueError with words that follow "<va
 """
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,26 @@ def words(text: str) -> str:
 def path(text: str) -> Path:
     """an existing file or folder"""
     return Path(text)
+
+
+def column_pair(text: str) -> tuple[str, str]:
+    """two words with a colon between them"""
+    first, colon, second = text.partition(":")
+    if not (first.strip() and colon):
+        raise ValueError("must be two words with a colon between them and no space, such as gps_time:time")
+    return first.strip(), second.strip()
+
+
+class DetectorFile(NamedTuple):
+    detector: str
+    path: Path
+
+
+def detector_file(text: str) -> DetectorFile:
+    """DETECTOR:FILE"""
+    if not (match := re.fullmatch(r"([A-Za-z]\d):(.+)", text)):
+        raise ValueError("must be a detector and a file, such as H1:segments/H1.txt")
+    return DetectorFile(match[1].upper(), Path(match[2]))
 
 
 def new_path(text: str) -> Path:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from igwn_segments import segment, segmentlist
+from igwn_segments import segment, segmentlist, utils
 from numpy.typing import ArrayLike, NDArray
 
 from .columns import Array
@@ -52,6 +52,15 @@ def intersect(a: Spans, b: Iterable[Sequence[int]] | Spans) -> Spans:
 def subtract(a: Spans, b: Iterable[Sequence[int]] | Spans) -> Spans:
     """Return the time in ``a`` that is not in ``b``."""
     return _as_array(_as_list(a) - _as_list(b))
+
+
+def vote(lists: Iterable[Spans], least: int) -> Spans:
+    """Return the time that is in at least so many of the lists.
+
+    >>> vote([np.array([[0, 5]]), np.array([[3, 9]]), np.array([[8, 20]])], 2).tolist()
+    [[3, 5], [8, 9]]
+    """
+    return _as_array(utils.vote([_as_list(rows) for rows in lists], least).coalesce())
 
 
 def clip(spans: Spans, start_us: int, end_us: int) -> Spans:

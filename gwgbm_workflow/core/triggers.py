@@ -9,6 +9,7 @@ import numpy as np
 
 from . import columns, spans
 from .columns import Array, Table
+from .errors import InputError
 from .spans import SECOND, Spans
 
 EARTH_COLUMNS = ("earth_ra_deg", "earth_dec_deg", "earth_radius_deg")
@@ -18,6 +19,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "id": str,
         "time_us": np.int64,
         **dict.fromkeys(("ifar_yr", "rho_hat", "log_bci", "log_bsn", "mass1", "mass2"), float),
+        **dict.fromkeys(("p_astro", "p_ns", "total_mass", "chirp_mass"), float),
         "ifos": str,  # such as "H1L1"
         "skymap": str,  # absolute path of the FITS file
         "out_of_reach": bool,  # no slide brings it near the other instrument's time, so its map is not needed
@@ -27,6 +29,11 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "time_us": np.int64,  # centre of the time bin
         "spectrum": str,  # lower case
         **dict.fromkeys(("duration", "llr", "q_gamma", *EARTH_COLUMNS, *POSITION_COLUMNS), float),
+        **dict.fromkeys(("far_hz", "p_astro", "t90", "snr"), float),
+        "tail_sigma_deg": float,  # the width of a second, broader part of the map that a position stands for
+        "tail_share": float,
+        "followed_up": bool,  # its listed position was found by follow-up, and is not used
+        "catalogue": str,  # the public list that it was recognised as a row of
         "behind_earth": float,  # probability that the map, as delivered, puts behind the Earth
         "skymap": str,  # absolute path of the FITS file, or empty where a position describes the map
         "out_of_reach": bool,
@@ -49,7 +56,7 @@ def default_ids(time_us: Array, *template: Array) -> Array:
     for column in template:
         values, index = np.unique(column, return_inverse=True)
         words = [f"_{value}" if isinstance(value, str) else f"_{value:.7g}" for value in values.tolist()]
-        ids = np.strings.add(ids, np.array(["" if word == "_nan" else word for word in words], dtype=str)[index])
+        ids = np.strings.add(ids, np.array(["" if word in ("_", "_nan") else word for word in words], dtype=str)[index])
     return ids
 
 
@@ -78,6 +85,8 @@ class TriggerSet:
     """Number of kept triggers to which a remark applies, such as "sky map renormalised"."""
     notes: list[str] = field(default_factory=list)
     """Sentences for the closed-box page. They name no trigger."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """By column, why it could not be read and is blank. That is an error only for a search that uses the column."""
 
     def __post_init__(self) -> None:
         if len({len(column) for column in self.table.values()}) > 1:
@@ -111,6 +120,23 @@ class TriggerSet:
         if name not in self.table:
             return np.ones(len(self), bool)
         return self[name] == "" if self[name].dtype.kind == "U" else np.isnan(self[name])
+
+    def check_readable(self, *names: str) -> None:
+        """Refuse to use a column that the input has and that could not be read."""
+        for name in names:
+            if name in self.faults:
+                raise InputError(self.faults[name])
+
+    def needed(self, name: str, user: str) -> Array:
+        """Return a column in which every trigger must have a value, for the sake of ``user``."""
+        self.check_readable(name)
+        if len(lacking := np.flatnonzero(self.lacks(name))):
+            raise InputError(
+                f"{self.source}: {len(lacking)} of the triggers, first {str(self['id'][lacking[0]])!r}, have no "
+                f"{name}, which {user} needs. Supply it, name its heading in [workflow-{self.instrument}] columns, "
+                "or do without that."
+            )
+        return self[name]
 
     def take(self, rows: Array | slice) -> "TriggerSet":
         """Return some rows, without counting the others as left out."""
@@ -156,4 +182,5 @@ def join(parts: Sequence[TriggerSet]) -> TriggerSet:
         dict(sum((Counter(part.dropped) for part in parts), Counter())),
         dict(sum((Counter(part.remarks) for part in parts), Counter())),
         list(dict.fromkeys(note for part in parts for note in part.notes)),
+        {name: fault for part in reversed(parts) for name, fault in part.faults.items()},
     )

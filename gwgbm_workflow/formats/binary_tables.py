@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +15,8 @@ from ..core.errors import InputError
 from . import delimited, files
 
 Item = TypeVar("Item")
+Expected = Sequence[Collection[str]]
+"""Sets of column names by which to find the table, the most telling first."""
 
 
 def _check_size(path: Path, rows: int, size: int) -> None:
@@ -25,7 +27,7 @@ def _check_size(path: Path, rows: int, size: int) -> None:
         )
 
 
-def _fits_columns(path: Path, data: bytes, expected: Collection[str]) -> dict[str, Array]:
+def _fits_columns(path: Path, data: bytes, expected: Expected) -> dict[str, Array]:
     from astropy.io import fits
     from astropy.table import Table
 
@@ -40,13 +42,13 @@ def _fits_columns(path: Path, data: bytes, expected: Collection[str]) -> dict[st
         }
 
 
-def _hdf5_columns(path: Path, data: bytes, expected: Collection[str]) -> dict[str, Array]:
+def _hdf5_columns(path: Path, data: bytes, expected: Expected, member: str | None) -> dict[str, Array]:
     """Read a compound dataset, as astropy writes, or a group with one dataset per column, as PyCBC does."""
     with h5py.File(io.BytesIO(data), "r") as file:
         items = [file]
         file.visititems(lambda _, item: items.append(item))
         found = [(item, list(item) if isinstance(item, h5py.Group) else item.dtype.names or ()) for item in items]
-        item = _only_table(path, found, expected)
+        item = file[member] if member and member in file else _only_table(path, found, expected)
         if isinstance(item, h5py.Dataset):
             _check_size(path, item.size, item.nbytes)
             rows = item[()]
@@ -59,14 +61,28 @@ def _hdf5_columns(path: Path, data: bytes, expected: Collection[str]) -> dict[st
         return {name: dataset[()] for name, dataset in datasets.items()}
 
 
-def _only_table(path: Path, found: list[tuple[Item, Collection[str]]], expected: Collection[str]) -> Item:
-    tables = [item for item, names in found if any(delimited.column_name(name) in expected for name in names)]
+def _only_table(path: Path, found: list[tuple[Item, Collection[str]]], expected: Expected) -> Item:
+    """Choose by the first set of names that any table has. With none of them, a file's only table will do."""
+    for wanted in expected:
+        if tables := [item for item, names in found if any(delimited.column_name(name) in wanted for name in names)]:
+            break
+    else:
+        tables = [item for item, names in found if len(names) > 1]
     if len(tables) != 1:
         raise InputError(
-            f"{path}: holds {len(tables)} tables with a column named {' or '.join(expected)}. "
+            f"{path}: holds {len(tables)} tables with a column named {' or '.join(expected[0])}. "
             "Give a file that holds one such table."
         )
     return tables[0]
+
+
+def hdf5_members(path: Path) -> list[str]:
+    """Return the names at the top of an HDF5 file, or none for any other file."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return list(file)
+    except (OSError, RuntimeError, ValueError):
+        return []
 
 
 def _as_column(values: Array) -> Array | str:
@@ -76,12 +92,14 @@ def _as_column(values: Array) -> Array | str:
     return delimited.pack(cell.partition("\0")[0] for cell in cells)
 
 
-def parse(path: Path, data: bytes, expected: Collection[str]) -> list[tuple[str, Array | str]]:
-    """Return the names and columns of the one table that has an ``expected`` column. Text is packed."""
-    kind, reader = ("FITS", _fits_columns) if data.startswith(files.FITS_MAGIC) else ("HDF5", _hdf5_columns)
+def parse(path: Path, data: bytes, expected: Expected, member: str | None) -> list[tuple[str, Array | str]]:
+    """Return the names and columns of an HDF5 file's ``member``, or else of the one table. Text is packed."""
+    kind = "FITS" if data.startswith(files.FITS_MAGIC) else "HDF5"
     try:
         with warnings.catch_warnings(action="ignore"):
-            found = reader(path, data, expected)
+            found = (
+                _fits_columns(path, data, expected) if kind == "FITS" else _hdf5_columns(path, data, expected, member)
+            )
         columns = [(delimited.column_name(name), _as_column(cells)) for name, cells in found.items() if cells.ndim == 1]
     except InputError:
         raise

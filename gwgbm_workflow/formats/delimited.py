@@ -62,6 +62,18 @@ def is_comment(line: str) -> bool:
     return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
+def _layouts(line: str, below: str | None) -> Iterator[tuple[str, list[str]]]:
+    """Yield each separator that the rows may have, with the names that a header then gives."""
+    bare = line.lstrip().lstrip("#")
+    for separator in _SEPARATORS:
+        yield separator, _split(bare, separator)
+    if below and is_comment(line):
+        # Above rows that spaces separate, a comment may list the names with commas, or remark on one in brackets.
+        for names in _split(bare, ","), re.findall(r"\S+(?: \(\w+\))?", bare):
+            if len(names) == len(_split(below, " ")) > 1:
+                yield " ", names
+
+
 def _find_header(head: list[str], expected: Collection[str]) -> tuple[int, str, list[str]]:
     """Return the index, separator and names of the line that is most like a header. It may be behind a ``#``."""
     content = [index for index, line in enumerate(head) if line.strip(_SEPARATORS + "\n") and not is_comment(line)]
@@ -69,11 +81,11 @@ def _find_header(head: list[str], expected: Collection[str]) -> tuple[int, str, 
     candidates = []
     for index in sorted({*named[:50], *content[:1]}):
         below = next((head[later] for later in content if later > index), None)
-        for separator in _SEPARATORS:
-            names = [column_name(cell) for cell in _split(head[index].lstrip().lstrip("#"), separator)]
+        for separator, cells in _layouts(head[index], below):
+            names = [column_name(cell) for cell in cells]
             known = len(set(names).intersection(expected))
             fits = below is None or len(_split(below, separator)) == len(names)
-            merit = (known > 0, fits and index in content, known, fits, index in content, len(names) > 1)
+            merit = (known > 0, fits and index in content, known - (not fits), fits, index in content, len(names) > 1)
             candidates.append((merit, (index, separator, names)))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else (0, ",", [])
 

@@ -16,6 +16,7 @@ MET_TO_GPS = 662_342_413
 """Fermi's mission elapsed time (MET) counts SI seconds, as GPS time does, so the offset never changes."""
 
 _GPS_EPOCH = datetime(1980, 1, 6)
+_GPS_EPOCH_MJD = 44244
 _TAI_MINUS_GPS = 19
 _UNIX_TO_GPS = -315_964_800 + 18
 # As MET these are 2008 to 2020. As GPS times they would be 1987 to 1999, before any GW interferometer observed.
@@ -60,6 +61,16 @@ def gps_from_utc(text: str) -> float:
     return _gps_of_minute(minute) + second
 
 
+def gps_from_mjd(mjd: Array) -> Array:
+    """Return the GPS times of modified Julian dates in UTC, whose fraction is of a day of 86,400 s.
+
+    >>> gps_from_mjd(np.array([57982.528547164])).round(3).tolist()
+    [1187008884.475]
+    """
+    days = mjd - _GPS_EPOCH_MJD
+    return days * spans.DAY_S + np.searchsorted([(day - _GPS_EPOCH).days for day in _leap_days()], days, side="right")
+
+
 def utc_from_gps(gps_s: float) -> str:
     """Return a GPS time as ISO 8601 UTC, to the millisecond.
 
@@ -102,13 +113,16 @@ def gps_faults(gps_s: Array) -> list[tuple[Array, str]]:
 def check_against_segments(time_us: Array, segments: Spans, triggers_name: object, segments_name: object) -> None:
     """Refuse triggers of which most lie outside their segments, naming the time system that would explain it.
 
-    Recent MET, GPS and Unix times overlap in range, so only the segments can tell them apart.
+    Recent MET, GPS and Unix times overlap in range, so only the segments can tell them apart. A catalogue may
+    span far more time than the segments, if they hold their share of it.
     """
     total = len(time_us)
     outside = total - np.count_nonzero(spans.contains(segments, time_us))
     if outside <= total / 2:
         return
     remedy = "Check that both are of the same run. To search part of a run, set [workflow] start-time and end-time."
+    share = spans.duration_s(segments) * SECOND / max(np.ptp(time_us), 1)
+    is_long_list = share < 0.5 and total - outside >= max(1, total * share / 2)
     for offset, cause in (
         (MET_TO_GPS, "The trigger times look like Fermi MET, not GPS: name their column met."),
         (-MET_TO_GPS, f"Either the segments are in Fermi MET (add {MET_TO_GPS}) or a met column holds GPS times."),
@@ -116,7 +130,9 @@ def check_against_segments(time_us: Array, segments: Spans, triggers_name: objec
         (-_UNIX_TO_GPS, "The segments look like Unix time: give GPS times."),
     ):
         if np.count_nonzero(spans.contains(segments, time_us + offset * SECOND)) > total / 2:
-            remedy = cause
+            remedy, is_long_list = cause, False
+    if is_long_list:
+        return
     raise InputError(
         f"{triggers_name}: {outside} of {total} triggers lie outside the segments of {segments_name}. {remedy}"
     )

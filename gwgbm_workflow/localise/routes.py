@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -72,6 +72,11 @@ def _from_coinc_file(row: Row) -> _Route:
     if any(single.snr_series for single in singles):
         return _Route(FROM_SERIES, singles, lambda: singles)
     return _Route(FROM_TRIGGERS, singles, lambda: [single for single in singles if single.snr is not None])
+
+
+def has_search_output(names: Collection[str]) -> bool:
+    """Say whether triggers with these columns can get a map without strain."""
+    return "coinc_file" in names or "template_id" in names
 
 
 def _is_whole(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 
-from ..core.options import Option, fraction, new_path, path, positive, switch, whole, words
+from ..core.options import Option, choice, detector_file, fraction, new_path, path, positive, switch, whole, words
 
 
 def _channel(text: str) -> str:
@@ -16,6 +16,21 @@ _GW = "workflow-gw"
 
 OPTIONS = [
     Option(_GW, "segments", path, None, "time that the GW search analysed; with a PyCBC run, optional and narrowing"),
+    Option(
+        _GW,
+        "detector-segments",
+        detector_file,
+        None,
+        "each detector's own segments, in place of segments: two must observe, or one with single-detector",
+        many=True,
+    ),
+    Option(
+        _GW,
+        "missing-maps",
+        choice("refuse", "drop", "uniform"),
+        "refuse",
+        "what becomes of a trigger that can get no sky map: an error, left out and counted, or a uniform map",
+    ),
     Option(_GW, "vetoes", path, None, "segment files of time to leave out, for all detectors alike", many=True),
     Option(_GW, "max-far-per-day", positive, None, "keep only triggers with a false-alarm rate below this"),
     Option(

@@ -47,6 +47,7 @@ def _by_duration(search: Search, kinds: Sequence[int]) -> list[_Curve]:
     found: list[_Curve] = []
     for index, (group, colour) in enumerate(zip(groups, style.ordered_colours(len(groups)), strict=True)):
         label = f"{group[0]:.4g} s" if len(group) == 1 else f"{group[0]:.3g} to {group[-1]:.3g} s"
+        label = label if group[-1] else "not given"
         if members := [kind for kind in kinds if search.kinds[kind][1] in group]:
             found.append((label, members, {"color": colour, "linestyle": _LINES[index % 2]}))
     return found
@@ -75,7 +76,7 @@ def _rate_plots(search: Search, background: Background, background_yr: float) ->
         return [Text("Every background pair has ln L = -inf.")]
     kinds: dict[str, list[int]] = {}
     for kind, (spectrum, _) in enumerate(search.kinds):
-        kinds.setdefault(spectrum, []).append(kind)
+        kinds.setdefault(spectrum or "not given", []).append(kind)
     fullest = sorted(kinds, key=lambda spectrum: -sum(background.by_kind[kind].total for kind in kinds[spectrum]))
     spectra = sorted(fullest[:_MOST_SPECTRA])
 
@@ -90,6 +91,11 @@ def _rate_plots(search: Search, background: Background, background_yr: float) ->
         figure.legend(loc="outside right center")
         return name, figure, caption
 
+    if not any(spectrum for spectrum, _ in search.kinds):
+        if not any(duration for _, duration in search.kinds):
+            return [plot("rate", "", [], "Background rate against the statistic.")]
+        caption = "Background rate against the statistic, by the gamma-ray trigger's duration."
+        return [plot("rate", "By duration", _by_duration(search, range(len(search.kinds))), caption)]
     by_spectrum = [
         (spectrum, kinds[spectrum], {"color": style.COLOURS[n], "linestyle": _LINES[n % len(_LINES)]})
         for n, spectrum in enumerate(spectra)

@@ -61,7 +61,7 @@ def write(
     search, site = source.search, Site("Closed box", label, menu(CLOSED_SECTIONS))
     live_s = live_times_s(search)
     sections: list[list[Item]] = [
-        triggers.section(source.search.gw, source.search.gamma),
+        triggers.section(search),
         _bayes_section(qgamma_file, qg_file),
         background_sections.section(search, background, live_s),
         background_sections.mock_section(search, background, live_s),

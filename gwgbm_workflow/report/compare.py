@@ -28,7 +28,7 @@ class OpenedRun:
 
 
 def _keys(pairs: Table) -> list[tuple[object, ...]]:
-    rounded = pairs | {"duration": pairs["duration"].round(6)}
+    rounded = pairs | {"duration": np.nan_to_num(pairs["duration"]).round(6)}
     return list(zip(*(rounded[name].tolist() for name in _SAME_PAIR), strict=True))
 
 

@@ -111,11 +111,12 @@ def _overview(pair: Pair) -> list[Item]:
     gamma_facts = {"Id": gamma["id"]} | _times(pair.value("gamma_time"))
     gamma_facts |= _texts(pair_tables.gamma_properties(search, table["gamma_row"]))
     gamma_facts |= {"Qγ": properties["Qγ"], "Probability behind the Earth": number(gamma["behind_earth"], ".2g")}
+    what_time = "the one that the catalogue lists" if gamma["catalogue"] else "the centre of the trigger's bin"
     return [
         Facts("The pair", ranking),
         _terms_plot(pair),
         Facts("GW trigger", gw_facts),
-        Facts("Gamma-ray trigger", gamma_facts, "The time is the centre of the trigger's bin, as observed."),
+        Facts("Gamma-ray trigger", gamma_facts, f"The time is {what_time}, as observed."),
     ]
 
 
@@ -123,7 +124,9 @@ def _gamma_map(gamma: dict[str, Any]) -> tuple[Array, str]:
     """Return a gamma-ray trigger's map, and words on what it is."""
     if gamma["skymap"]:
         return gamma_maps.trigger_map(gamma, _FINEST_NSIDE).prob, "as delivered"
-    origin = "taken as uniform because it has no file" if np.isnan(gamma["sigma_deg"]) else "drawn from its position"
+    origin = "taken as uniform because it has none" if np.isnan(gamma["sigma_deg"]) else "drawn from its position"
+    if gamma["followed_up"]:
+        origin = "taken as uniform because follow-up may have found its listed position"
     return gamma_maps.trigger_map(gamma).prob, origin
 
 
@@ -169,6 +172,8 @@ def _sky(pair: Pair, label: str | None) -> list[Item]:
 
     gamma_plot = plot("gamma_map", "Gamma-ray map", gamma_prob, f"The gamma-ray trigger's map, {origin}. {seen}")
     if not pair.gw["skymap"]:
+        if pair.search.settings.statistic.needs.maps:
+            return [Text("The GW trigger has no sky map, and was ranked with a uniform one."), gamma_plot]
         return [Text("The GW trigger has no sky map: this statistic needs none, so none was made."), gamma_plot]
     gw_prob = read_skymap(pair.gw["skymap"], _FINEST_NSIDE).prob
     gw_plot = plot("gw_map", "GW map", gw_prob, f"The GW trigger's map. {seen}")
@@ -183,12 +188,15 @@ def _unclustered(trigger: dict[str, Any], gamma_files: Sequence[Path], half_widt
 
 
 def _waterfalls(pair: Pair, gamma_files: Sequence[Path]) -> list[Item]:
+    if np.isnan(pair.gamma["llr"] + pair.gamma["duration"]):
+        return [Text("The list gives this trigger no LLR or no duration, so there is no waterfall.")]
     gamma, dt_s = pair.search.gamma.table, pair.value("dt")
     half_width_s = max(_LEAST_HALF_WIDTH_S, 1.1 * abs(dt_s), 2 * pair.gamma["duration"])
-    durations = np.unique([duration for _, duration in pair.search.kinds])
+    durations = np.unique([duration for _, duration in pair.search.kinds if duration])
     reach_s = half_width_s + durations[-1] / 2
     rows = np.searchsorted(gamma["time_us"], pair.gamma["time_us"] + np.array([-reach_s, reach_s]) * SECOND)
     used, every = columns.take(gamma, slice(*rows)), _unclustered(pair.gamma, gamma_files, reach_s)
+    used = columns.take(used, ~np.isnan(used["llr"] + used["duration"]))
     shown = [table for table in (every, used) if table is not None]
     draw = functools.partial(
         time_plots.waterfall,

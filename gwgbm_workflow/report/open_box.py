@@ -8,7 +8,7 @@ from ..core.columns import Table
 from ..options.pages import OPEN_BACKGROUND, OPEN_FOLLOWUPS
 from ..search.settings import Search
 from ..store.results import Results
-from . import ifar_plots, pair_tables
+from . import ifar_plots, pair_tables, triggers
 from .document import INDEX, Facts, Grid, Heading, Item, Link, Picture, Site, Text, menu, notes
 from .wording import describe_search, describe_size, span
 
@@ -128,6 +128,8 @@ def write(path: Path, search: Search, results: Results, label: str | None, follo
     pages.write_section(path, OPEN_BACKGROUND, "Loudest background pairs", [background])
     summary = [
         *_candidates(search, results, followups),
+        *notes([note for note in search.gw.notes + search.gamma.notes if note.startswith("Warning")]),
+        *triggers.sky_caveats(search),
         *notes(results.summary.get("notes", [])),
         *_top_maps(followups),
         Heading("Loudest background pairs"),

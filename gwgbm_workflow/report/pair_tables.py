@@ -79,6 +79,9 @@ def gw_properties(search: Search, rows: Array) -> Columns:
     return {
         "GW IFAR (yr)": cells(search.gw["ifar_yr"][rows]),
         "Reweighted SNR": cells(search.gw["rho_hat"][rows]),
+        "GW p_astro": cells(search.gw["p_astro"][rows]),
+        "p_ns": cells(search.gw["p_ns"][rows]),
+        "Total mass (solar)": cells(np.fmax(search.gw["total_mass"], search.gw["mass1"] + search.gw["mass2"])[rows]),
         "Detectors": search.gw["ifos"][rows].tolist(),
     }
 
@@ -86,6 +89,9 @@ def gw_properties(search: Search, rows: Array) -> Columns:
 def gamma_properties(search: Search, rows: Array) -> Columns:
     return {
         "LLR": cells(search.gamma["llr"][rows]),
+        "Gamma-ray SNR": cells(search.gamma["snr"][rows]),
+        "Gamma-ray p_astro": cells(search.gamma["p_astro"][rows]),
+        "T90 (s)": cells(search.gamma["t90"][rows]),
         "Duration (s)": cells(search.gamma["duration"][rows], ".4g"),
         "Spectrum": search.gamma["spectrum"][rows].tolist(),
     }

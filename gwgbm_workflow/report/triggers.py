@@ -6,8 +6,10 @@ from ..core import spans
 from ..core.columns import Array, Table
 from ..core.sky import MASKED
 from ..core.spans import DAY_S, SECOND, Spans
-from ..core.triggers import TriggerSet
+from ..core.triggers import TITLES, TriggerSet
 from ..formats.times import utc_from_gps
+from ..search.settings import Search
+from ..sources.missing_maps import is_uniform
 from . import style
 from .document import Cell, Facts, Grid, Heading, Item, Text, notes
 from .wording import span
@@ -109,7 +111,29 @@ def _masking_table(gamma: Table) -> Grid:
     )
 
 
-def section(gw: TriggerSet, gamma: TriggerSet) -> list[Item]:
+def sky_caveats(search: Search) -> list[Item]:
+    """Say for how many triggers the sky term is not what the settings suggest."""
+    if not search.settings.statistic.needs.maps:
+        return []
+    items: list[Item] = []
+    for found in search.gw, search.gamma:
+        if count := is_uniform(found).sum():
+            text = (
+                f"Warning: {count:,} of the {np.sum(~found['out_of_reach']):,} {TITLES[found.instrument]} triggers "
+                "that a slide can pair have a uniform sky map. The sky says nothing for or against their pairs: I_sky "
+                "is 1 and the sky term 0, or less where the Earth hides part of the sky. Their IFARs are valid, but a "
+                "true pair cannot gain from matching maps. Give maps to change that."
+            )
+            items.append(Text(text, warning=True))
+    unknown = np.sum(search.gamma.lacks("earth_radius_deg") & ~search.gamma["out_of_reach"])
+    if search.settings.earth_avoiding and unknown:
+        text = f"The Earth's position is not known for {unknown:,} catalogued bursts, so their overlaps are all-sky."
+        items.append(Text(text))
+    return items
+
+
+def section(search: Search) -> list[Item]:
+    gw, gamma = search.gw, search.gamma
     lists = {"GW": gw.segments, "Gamma-ray": gamma.segments, "Joint": spans.intersect(gw.segments, gamma.segments)}
     edges = np.concatenate([gw.segments, gamma.segments])
     extent = np.array([edges.min(), edges.max()])
@@ -130,7 +154,8 @@ def section(gw: TriggerSet, gamma: TriggerSet) -> list[Item]:
         Heading("Trigger rates"),
         _rate_plot("GW", gw, extent, style.BLUE),
         _rate_plot("Gamma-ray", gamma, extent, style.VERMILION),
-        Heading("Gamma-ray sky maps"),
+        Heading("Sky maps"),
+        *sky_caveats(search),
         masking(gamma.table),
         _masking_table(gamma.table),
     ]

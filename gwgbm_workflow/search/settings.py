@@ -135,14 +135,15 @@ class Search:
 def classify(spectrum: Array, duration: Array) -> tuple[list[tuple[str, float]], Array]:
     """Return the kinds among some gamma-ray triggers, and each trigger's kind.
 
-    Durations that agree to a microsecond are the same, so that one saved as float32 makes no bin of its own.
+    Durations that agree to a microsecond are the same, so that one saved as float32 makes no bin of its own. One
+    that is unknown counts as 0.
 
     >>> kinds, index = classify(np.array(["soft", "hard", "soft"]), np.array([0.064, 0.064, 0.0640000030]))
     >>> kinds, index.tolist()
     ([('hard', 0.064), ('soft', 0.064)], [1, 0, 1])
     """
     spectra, i = np.unique(spectrum, return_inverse=True)
-    durations, j = np.unique(duration.round(6), return_inverse=True)
+    durations, j = np.unique(np.nan_to_num(duration).round(6), return_inverse=True)
     codes, index = np.unique(i * len(durations) + j, return_inverse=True)
     kinds = [(str(spectra[code // len(durations)]), float(durations[code % len(durations)])) for code in codes]
     return kinds, index.astype(np.int32)

@@ -48,6 +48,8 @@ class Source(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     """What messages call this kind of input."""
+    no_map_remedy: ClassVar[str]
+    """Why a trigger names no sky map, and what to do, in words that follow its id."""
     options: ClassVar[Sequence[Option]]
     """The keys that it reads, beyond those that all sources of its instrument share. The first one chooses it."""
 

@@ -6,10 +6,11 @@ from .base import Source
 from .gamma.table import GammaTable
 from .gamma.targeted_search.source import TargetedSearch
 from .gw.coinc import CoincFiles
+from .gw.gwtc import GwtcRelease
 from .gw.pycbc import PycbcRuns
 from .gw.table import GwTable
 
-SOURCES: list[type[Source]] = [GwTable, CoincFiles, PycbcRuns, GammaTable, TargetedSearch]
+SOURCES: list[type[Source]] = [GwtcRelease, GwTable, CoincFiles, PycbcRuns, GammaTable, TargetedSearch]
 """Of two that claim the same key, the first is chosen."""
 
 

@@ -6,9 +6,11 @@ from ..core import digests
 from ..core.columns import Array
 from ..core.errors import InputError
 from ..core.triggers import TriggerSet
+from .base import Source
 
 UNIFORM = "no sky map: taken as uniform"
 """The remark that counts them."""
+OUT_OF_REACH = "out of every slide's reach, so given no map"
 STAMPS = ("map_size", "map_mtime_ns")
 
 
@@ -33,16 +35,21 @@ def missing(found: TriggerSet, has_other_means: Array) -> Array:
     return np.where(found["skymap"] != "", found["map_size"] == 0, ~has_other_means)
 
 
-def settle(found: TriggerSet, lacking: Array, policy: str, remedy: str) -> TriggerSet:
-    """Refuse, drop or keep the triggers ``lacking`` a map. ``remedy`` is for one that names no file."""
-    if policy == "drop":
-        return found.without(lacking, "no sky map")
-    if policy == "refuse" and (refused := lacking & ~found["out_of_reach"]).any():
-        first = found.row(int(np.argmax(refused)))
+def refuse(found: TriggerSet, lacking: Array, source: Source) -> None:
+    """Refuse the triggers ``lacking`` a map, unless no slide reaches them."""
+    if (refused := lacking & ~found["out_of_reach"]).any():
+        first, remedy = found.row(int(np.argmax(refused))), source.no_map_remedy
         if first["skymap"]:
             remedy = f"{first['skymap']} does not exist or is empty. Correct the path, relative to the table"
         raise InputError(
             f"{found.source}: {refused.sum()} of {len(found)} triggers have no sky map. For the first, {first['id']}, "
-            f"{remedy}, or set [workflow-{found.instrument}] missing-maps to uniform or drop."
+            f"{remedy}, or set [{source.section}] missing-maps to uniform or drop. "
+            f"{source.advice('skymap', first['id'])}".strip()
         )
+
+
+def settle(found: TriggerSet, lacking: Array, policy: str) -> TriggerSet:
+    """Leave out the triggers ``lacking`` a map if that is the policy, and else give them a uniform one."""
+    if policy == "drop":
+        return found.without(lacking, "no sky map")
     return found.with_columns(skymap=np.where(lacking, "", found["skymap"])) if lacking.any() else found

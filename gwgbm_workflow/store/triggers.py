@@ -8,7 +8,7 @@ import h5py
 from ..core.triggers import TriggerSet, completed
 from . import hdf
 
-_ACCOUNT = ("source", "dropped", "remarks", "notes")
+_ACCOUNT = ("source", "dropped", "remarks", "notes", "faults")
 
 
 def to_group(group: h5py.Group, triggers: TriggerSet) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import __version__
 from ..core.errors import BAD_INPUT_EXIT, InputError
-from ..core.options import Configured
+from ..core.options import Configured, column_pair, words
 
 Main = Callable[[list[str] | None], None]
 
@@ -45,6 +45,7 @@ def add_options(p: argparse.ArgumentParser, section: str, *keys: str, but: Colle
             f"--{option.key}",
             type=argument_type(option.kind),
             nargs="+" if option.many else None,
+            action="extend" if option.many and option.kind in (words, column_pair) else "store",
             default=option.value(option.default_words),
             help=f"{option.help} ({option.kind.__doc__}{default})".replace("%", "%%"),
         )

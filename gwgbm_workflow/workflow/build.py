@@ -34,10 +34,12 @@ def build(config: Config) -> Graph:
     """Check the inputs and return the graph. Nothing is written."""
     graph, statistics = Graph(), injections.statistics(config)
     gw_found, gamma_found = _both(lambda: gw.survey(config), lambda: gamma.survey(graph, config))
+    for note in gw_found.seen.notes + gamma_found.seen.notes:
+        print(note)
     reach, with_maps = Settings.configured(config).reach, any(STATISTICS[name].needs.maps for name in statistics)
     gw_store, gamma_store = _both(
         lambda: gw.add(graph, config, gw_found, reach(gamma_found.segments), with_maps),
-        lambda: gamma.add(graph, config, gamma_found, reach(gw_found.segments)),
+        lambda: gamma.add(graph, config, gamma_found, reach(gw_found.segments), with_maps),
     )
     store = search.Store(gw_store, gamma_store, *bayes.add(graph, config, gw_store, gamma_store))
     search.check_needs(config, store, statistics)

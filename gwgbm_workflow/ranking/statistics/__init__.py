@@ -4,11 +4,12 @@ from ...core.options import choice
 from .base import Statistic
 from .full import Full
 from .naive import NaiveTime, NaiveTimeSky
+from .odds import Odds
 from .raven import Raven
 from .weighted import Weighted
 
 STATISTICS: dict[str, type[Statistic]] = {
-    statistic.name: statistic for statistic in (Full, NaiveTime, NaiveTimeSky, Weighted, Raven)
+    statistic.name: statistic for statistic in (Full, NaiveTime, NaiveTimeSky, Weighted, Raven, Odds)
 }
 DEFAULT = Full
 COMPARED = (Raven, NaiveTimeSky, Full, Weighted)

@@ -26,6 +26,12 @@ class Needs(NamedTuple):
     gamma: tuple[str, ...] = ()
     maps: bool = True
     delay: bool = True
+    gw_optional: tuple[str, ...] = ()
+    """Columns that it uses in the rows that have them."""
+    gamma_optional: tuple[str, ...] = ()
+
+    def optional(self, instrument: str) -> tuple[str, ...]:
+        return self.gw_optional if instrument == "gw" else self.gamma_optional
 
 
 def parameter(key: str, kind: Callable[[str], Any], default: str, help: str) -> Any:
@@ -64,6 +70,10 @@ class Statistic(ABC):
     def fit(self, gw: TriggerSet, gamma: TriggerSet) -> Self:
         """Return the statistic that weighs this run's triggers and its injections. It must be blind to zero lag."""
         return self
+
+    def notes(self, triggers: TriggerSet) -> list[str]:
+        """Return sentences for the closed-box page on how it weighs an instrument's triggers."""
+        return []
 
     @classmethod
     def options(cls) -> dict[str, Option]:

@@ -35,4 +35,4 @@ def listed_rate_hz(run: TriggerSet, triggers: TriggerSet, column: str) -> Array:
     known = np.sort(run[column][~np.isnan(run[column])])
     louder = len(known) - np.searchsorted(known, triggers[column])
     count = np.maximum(louder + ~np.isin(triggers["time_us"], run["time_us"]), 1)
-    return np.where(np.isnan(triggers[column]), np.nan, count / spans.duration_s(run.segments))
+    return np.where(np.isnan(triggers[column]), np.nan, count / max(spans.duration_s(run.segments), 1e-6))

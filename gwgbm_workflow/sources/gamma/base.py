@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.columns import Array, Table
 from ...core.errors import InputError
-from ...core.options import Configured
+from ...core.options import Configured, Option, path
 from ...core.spans import Spans
 from ...core.triggers import TriggerSet
 from ...formats.segments import read_segments
@@ -15,11 +15,21 @@ from ..base import Source, configured_time
 
 SECTION = "workflow-gamma"
 CUT_KEYS = ("min-llr", "drop-templates")
+MAPS = Option(
+    SECTION,
+    "maps",
+    path,
+    None,
+    "folders of GBM's glg_healpix maps for a table, or of maps for merged Targeted Search results (by default theirs)",
+    many=True,
+)
 
 
 class GammaSource(Source):
     instrument = "gamma"
-    no_map_remedy: ClassVar[str] = "there is neither a skymap nor a position. Give it one"
+    no_map_remedy = "there is neither a skymap nor a whole position. Give it one"
+    selection_keys: ClassVar[tuple[str, ...]] = ()
+    """Those of its own keys that ``select`` reads."""
 
     def given_segments(self, found: TriggerSet) -> Spans:
         """Return the user's segments, unless they do not belong to these triggers."""
@@ -38,7 +48,9 @@ class GammaSource(Source):
 def is_template(table: Table, duration: float | None, spectrum: str | None) -> Array:
     """Say of each gamma-ray trigger whether it has this duration and spectrum. None stands for any."""
     durations = table["duration"]
-    same_duration = np.isclose(durations, durations if duration is None else duration, rtol=1e-6, atol=0)
+    same_duration = np.isclose(
+        durations, durations if duration is None else duration, rtol=1e-6, atol=0, equal_nan=True
+    )
     return same_duration if spectrum is None else same_duration & (table["spectrum"] == spectrum)
 
 
@@ -49,11 +61,16 @@ def cut_time(found: TriggerSet, config: Configured) -> TriggerSet:
 
 def cut_llr(found: TriggerSet, config: Configured) -> TriggerSet:
     min_llr = config[SECTION, "min-llr"]
-    return found if min_llr is None else found.without(found["llr"] < min_llr, f"LLR below {min_llr:g}")
+    if min_llr is None:
+        return found
+    return found.without(found.needed("llr", "the cut min-llr") < min_llr, f"LLR below {min_llr:g}")
 
 
 def cut_templates(found: TriggerSet, config: Configured) -> TriggerSet:
     for duration, spectrum in config[SECTION, "drop-templates"] or []:
+        for name, value in ("duration", duration), ("spectrum", spectrum):
+            if value:
+                found.needed(name, "the cut drop-templates")
         unwanted = is_template(found.table, duration, spectrum)
         found = found.without(unwanted, f"template {duration or '*'}:{spectrum or '*'}")
     return found

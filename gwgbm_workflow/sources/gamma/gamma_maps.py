@@ -23,7 +23,11 @@ def trigger_map(trigger: Mapping[str, Any], nside: int = GBM_NSIDE) -> SkyMap:
         return read_skymap(trigger["skymap"], nside)
     if np.isnan(trigger["sigma_deg"]):  # missing-maps = uniform
         return SkyMap(np.full(12 * nside**2, 1 / (12 * nside**2)), {}, False)
-    return SkyMap(sky.fisher_map(nside, trigger["ra_deg"], trigger["dec_deg"], trigger["sigma_deg"]), {}, False)
+    prob = sky.fisher_map(nside, trigger["ra_deg"], trigger["dec_deg"], trigger["sigma_deg"])
+    if trigger["tail_share"] > 0:
+        tail = sky.fisher_map(nside, trigger["ra_deg"], trigger["dec_deg"], trigger["tail_sigma_deg"])
+        prob += trigger["tail_share"] * (tail - prob)
+    return SkyMap(prob, {}, False)
 
 
 def header_earth(path: str, header: Mapping[str, Any]) -> sky.Earth | None:

@@ -1,17 +1,33 @@
-"""The table of gamma-ray triggers, through which any monitor enters the search."""
+"""Tables of gamma-ray triggers, through which any monitor or catalogue enters the search."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...core.columns import Table
-from ...core.options import Option, path
-from ...core.triggers import COLUMNS, EARTH_COLUMNS, POSITION_COLUMNS, TriggerSet
-from ...formats.tables import UserTable, read_table
-from .. import open_tables
-from ..base import WholeList
-from .base import SECTION, GammaSource
+from ...core import spans
+from ...core.columns import Array, Table
+from ...core.errors import InputError
+from ...core.options import Option, choice
+from ...core.spans import JULIAN_YEAR_S
+from ...core.triggers import EARTH_COLUMNS, POSITION_COLUMNS, TriggerSet, completed, default_ids
+from ...formats.segments import read_segments
+from ...formats.tables import UserTable
+from ..lists import values
+from ..lists.opening import RATES, Choices, Layout, Opened, open_list
+from ..lists.source import TableSource, table_options
+from . import burst_maps, positions
+from .base import MAPS, SECTION, GammaSource
+from .catalogues import CATALOGUES
+
+LAYOUT = Layout(
+    "gamma",
+    strict=("id", "duration", "spectrum", "llr", "q_gamma", "skymap", *POSITION_COLUMNS, *EARTH_COLUMNS),
+    lenient=(*RATES, "p_astro", "t90", "snr"),
+    catalogues=CATALOGUES,
+)
+_NO_SEGMENTS = f"[{SECTION}] segments is missing. Give the time that was searched."
 
 
 def _disc(table: UserTable, names: tuple[str, str, str], largest_deg: float) -> Table:
@@ -28,48 +44,118 @@ def _disc(table: UserTable, names: tuple[str, str, str], largest_deg: float) -> 
     return dict(zip(names, values, strict=True))
 
 
-def read_gamma(path: Path) -> TriggerSet:
-    """Read a table of gamma-ray triggers."""
-    table = read_table(path, COLUMNS["gamma"])
-    time_us = table.time_us()
-    table.require("duration", "spectrum", "llr")
-    if not any(name in table for name in ("skymap", *POSITION_COLUMNS)):
-        table.require("skymap (nor ra_deg, dec_deg and sigma_deg)")
-    # Seven digits make 0.064 one template whether it was stored as float32 or float64.
-    durations, index = np.unique(
-        open_tables.positive(table, "duration", table.numbers("duration")), return_inverse=True
+def _position(opened: Opened, partial_ok: bool) -> Table:
+    """Read the position that a trigger's own instrument gave it. With ``partial_ok``, part of one counts as none."""
+    table, catalogue = opened.table, opened.catalogue
+    followed_up = catalogue.followed_up(table) if catalogue else np.zeros(len(table), bool)
+    if catalogue or partial_ok:
+        given = {name: table.numbers(name, empty_ok=True) for name in POSITION_COLUMNS}
+        unusable = followed_up | np.isnan(list(given.values())).any(axis=0)
+        if catalogue or all(name in table for name in POSITION_COLUMNS):
+            table = table.with_columns(**{name: np.where(unusable, np.nan, column) for name, column in given.items()})
+    found = _disc(table, POSITION_COLUMNS, 360)
+    table.refuse(
+        found["sigma_deg"] < 1e-9,
+        "sigma_deg",
+        "must be above 0. Give the width of the map in degrees. A position that follow-up found must not be used: "
+        "empty it, and set missing-maps = uniform.",
     )
+    return found | {"followed_up": followed_up}
+
+
+def parse(opened: Opened, partial_ok: bool = False) -> TriggerSet:
+    """Read and check the columns of a table of gamma-ray triggers, in the order of its rows."""
+    table, faults = opened.table, dict[str, str]()
+    time_us = table.time_us()
+    # Seven digits make 0.064 one template whether it was stored as float32 or float64.
+    durations, index = np.unique(values.positive(table, "duration"), return_inverse=True)
     duration = np.array([float(f"{value:.7g}") for value in durations])[index]
-    spellings, index = np.unique(table.text("spectrum"), return_inverse=True)
+    spellings, index = np.unique(table.text("spectrum", empty_ok=True), return_inverse=True)
     spectrum = np.strings.lower(spellings)[index]
+    with np.errstate(divide="ignore", over="ignore"):
+        far_hz = 1 / JULIAN_YEAR_S / values.leniently(opened, faults, "far_hz", partial(values.ifar_yr, table), RATES)
     found = {
-        "id": open_tables.ids(table, time_us, duration, spectrum),
+        "id": values.ids(opened, time_us, duration, spectrum),
         "time_us": time_us,
         "duration": duration,
         "spectrum": spectrum,
-        "llr": table.numbers("llr"),
-        "q_gamma": open_tables.all_or_none(table, "q_gamma"),
-        "skymap": open_tables.map_paths(table),
-        **_disc(table, POSITION_COLUMNS, 360),
+        "llr": table.numbers("llr", empty_ok=True),
+        "q_gamma": table.numbers("q_gamma", empty_ok=True),
+        "far_hz": far_hz,
+        "skymap": values.map_paths(table),
+        "catalogue": np.full(len(table), opened.catalogue.name if opened.catalogue else ""),
+        **_position(opened, partial_ok),
         **_disc(table, EARTH_COLUMNS, 90),
     }
     table.refuse(found["q_gamma"] < 0, "q_gamma", "is negative. Give the Bayes factor, not its logarithm.")
-    table.refuse(found["sigma_deg"] < 1e-9, "sigma_deg", "must be above 0. Give the width of the map in degrees.")
-    table.refuse(
-        (found["skymap"] == "") & np.isnan(found["sigma_deg"]),
-        "skymap" if "skymap" in table else "ra_deg",
-        "is empty. Give each trigger a skymap, or ra_deg, dec_deg and sigma_deg.",
+    for name, read in ("p_astro", values.probability), ("t90", values.positive), ("snr", values.number):
+        found[name] = values.leniently(opened, faults, name, partial(read, table, name))
+    found = completed("gamma", found | values.others(opened, LAYOUT))
+    return TriggerSet("gamma", found, source=str(table.path), faults=faults)
+
+
+def read_gamma(path: Path) -> TriggerSet:
+    """Read one table that has our column names, or a known catalogue."""
+    return parse(open_list(path, LAYOUT, Choices())).in_order()
+
+
+class GammaTable(GammaSource, TableSource):
+    options = (
+        *table_options(SECTION, "tables or catalogues of gamma-ray triggers"),
+        MAPS,
+        Option(
+            SECTION,
+            "systematic-error",
+            choice("auto", "none", *positions.SYSTEMATICS),
+            "auto",
+            "what is added to the width of a position; auto adds a known catalogue's own, and nothing to other tables",
+        ),
     )
-    return TriggerSet.of("gamma", found, source=str(path))
-
-
-class GammaTable(GammaSource, WholeList):
-    name, title = "table", "a table"
-    options = (Option(SECTION, "triggers", path, None, "open table of gamma-ray triggers"),)
+    layout = LAYOUT
 
     def check(self) -> list[str]:
-        return [] if self["segments"] else [f"[{SECTION}] segments is missing. Give the time that was searched."]
+        return self.check_columns()
+
+    def parse(self, opened: Opened) -> TriggerSet:
+        found, name = parse(opened, partial_ok=self["missing-maps"] != "refuse"), self["systematic-error"]
+        if name == "auto":
+            name = opened.catalogue.systematic_error if opened.catalogue else "none"
+        if name == "none" or found.lacks("sigma_deg").all():
+            return found
+        model = positions.SYSTEMATICS[name]
+        return found.with_columns(**positions.with_systematic(found["sigma_deg"], model)).noted(
+            f"A map from a position includes a systematic error of {model.core_deg:g} degrees, with "
+            f"{model.tail_share:.0%} in a tail of {model.tail_deg:g} degrees ({model.source})."
+        )
+
+    def identity(self, found: TriggerSet) -> Array:
+        return default_ids(found["time_us"], found["duration"], found["spectrum"])
+
+    def _with_segments(self, found: TriggerSet) -> TriggerSet:
+        are_catalogues = all(file.catalogue for file, _ in self.opened)
+        if self["segments"]:
+            return replace(
+                found, segments=read_segments(self["segments"]) if are_catalogues else self.given_segments(found)
+            )
+        if not are_catalogues:
+            raise InputError(f"[{SECTION}] segments is missing. Give the time that was searched.")
+        times = [own["time_us"] for _, own in self.opened if len(own)]
+        segments = spans.coalesce([(time_us.min(), time_us.max() + 1) for time_us in times])
+        return replace(found, segments=segments).noted(
+            "Warning: no gamma-ray segments were given, so the instrument is taken to have observed from the "
+            "catalogue's first burst to its last. Live times and IFARs therefore include its down time, which for GBM "
+            f"is about 15%; p-values hardly change. Give [{SECTION}] segments or position-history to take it out."
+        )
 
     def read_all(self) -> TriggerSet:
-        found = read_gamma(self["triggers"])
-        return replace(found, segments=self.given_segments(found))
+        found = self._with_segments(self.read_tables())
+        if found["followed_up"].any():  # by any of the catalogues that list the burst
+            unusable = (*POSITION_COLUMNS, "tail_sigma_deg", "tail_share")
+            found = found.with_columns(
+                **{name: np.where(found["followed_up"], np.nan, found[name]) for name in unusable}
+            )
+        if self["maps"]:
+            found = found.with_columns(skymap=burst_maps.matched(found, burst_maps.find(self["maps"])))
+            if len(found) and found.lacks("skymap").all():
+                raise InputError(f"{self.where('maps')}: no map matches a row of {found.source}. Check the folder.")
+        return found

@@ -1,6 +1,7 @@
 """What all sources of GW triggers share: the analysed time, and the cuts."""
 
 import zlib
+from collections import defaultdict
 from pathlib import Path
 from typing import ClassVar
 
@@ -16,31 +17,47 @@ from ...formats.segments import read_segment_lists, read_segments
 from ..base import Source, configured_time
 
 SECTION = "workflow-gw"
-TIME_KEYS = ("segments", "vetoes")
+TIME_KEYS = ("segments", "detector-segments", "vetoes")
 CUT_KEYS = ("max-far-per-day", "max-neutron-star-mass", "single-detector")
 
 
 class GwSource(Source):
     instrument = "gw"
+    no_map_remedy = "skymap is empty. Fill it in, give strain as [skymap] frame-files"
     sample_size: ClassVar[int] = 10
     """Candidates of a run, or coinc files, that a survey opens."""
     can_be_localised: ClassVar[bool] = False
     """Whether its triggers come with all that a map is made from."""
 
+    @property
+    def has_time(self) -> bool:
+        return bool(self["segments"] or self["detector-segments"])
+
     def check(self) -> list[str]:
-        if not self["segments"]:
-            return [f"[{SECTION}] segments is missing. Give the time that the GW search analysed."]
+        if not self.has_time:
+            return [
+                f"[{SECTION}] segments is missing. Give the time that the GW search analysed, or detector-segments."
+            ]
+        if self["segments"] and self["detector-segments"]:
+            return [f"{self.where('detector-segments')} takes the place of segments. Keep one."]
+        if len({file.detector for file in self["detector-segments"] or ()}) == 1 and not self["single-detector"]:
+            return [f"{self.where('detector-segments')} names one detector. Add another, or set single-detector = yes."]
         return []
 
     @property
     def segments_name(self) -> str:
-        return str(self["segments"])
+        return str(self["segments"] or self.where("detector-segments"))
 
     def analysed_time(self) -> Spans:
-        """Return the time that the configuration says was analysed."""
-        if not self["segments"]:
-            raise InputError(f"The input, {self.title}, holds no analysed time. Give segments too.")
-        return read_segments(self["segments"])
+        """Return the configured segments, or the time in which enough detectors have their own."""
+        if problems := GwSource.check(self):
+            raise InputError(problems[0])
+        if self["segments"]:
+            return read_segments(self["segments"])
+        by_detector = defaultdict(list)
+        for detector, path in self["detector-segments"]:
+            by_detector[detector].append(read_segments(path))
+        return spans.vote(map(np.concatenate, by_detector.values()), 1 if self["single-detector"] else 2)
 
     def select(self, found: TriggerSet, noise_sample: int | None = None) -> TriggerSet:
         return cut(found, self.config, noise_sample)
@@ -61,16 +78,13 @@ def _vetoed(path: Path) -> Spans:
     return spans.coalesce(np.concatenate(list(lists.values())))
 
 
-def _column(found: TriggerSet, name: str, key: str) -> Array:
-    if len(lacking := np.flatnonzero(found.lacks(name))):
-        first, remedy = found.row(lacking[0]), "Supply it"
-        if first.get("coinc_file") and name == "ifar_yr":
-            remedy = "A combined_far of 0 may mean very small or unknown: write an upper limit there"
+def _ifar_yr(found: TriggerSet) -> Array:
+    if "coinc_file" in found.table and (lacking := found.lacks("ifar_yr")).any():
         raise InputError(
-            f"{first.get('coinc_file') or found.source}: {len(lacking)} of the triggers, first {first['id']!r}, have "
-            f"no {name}, which the cut {key} needs. {remedy}, or remove the cut."
+            f"{found['coinc_file'][lacking][0]}: has no ifar_yr, which the cut max-far-per-day needs. A combined_far "
+            "of 0 may mean very small or unknown: write an upper limit there, or remove the cut."
         )
-    return found[name]
+    return found.needed("ifar_yr", "the cut max-far-per-day")
 
 
 def _sampled(found: TriggerSet, size: int) -> TriggerSet:
@@ -88,10 +102,10 @@ def cut(found: TriggerSet, config: Configured, noise_sample: int | None = None) 
     for path in config[SECTION, "vetoes"] or ():
         found = found.within(spans.subtract(found.segments, _vetoed(path)), "vetoed")
     if (heaviest := config[SECTION, "max-neutron-star-mass"]) is not None:
-        masses = [_column(found, name, "max-neutron-star-mass") for name in ("mass1", "mass2")]
+        masses = [found.needed(name, "the cut max-neutron-star-mass") for name in ("mass1", "mass2")]
         found = found.without(np.minimum(*masses) > heaviest, "template too heavy for a neutron star")
     if (far := config[SECTION, "max-far-per-day"]) is not None:
-        passes = _column(found, "ifar_yr", "max-far-per-day") > spans.DAY_S / spans.JULIAN_YEAR_S / far
+        passes = _ifar_yr(found) > spans.DAY_S / spans.JULIAN_YEAR_S / far
         found = (
             found.without(passes, "FAR too low for noise") if noise_sample else found.without(~passes, "FAR too high")
         )

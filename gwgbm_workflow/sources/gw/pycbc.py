@@ -40,7 +40,7 @@ class PycbcRuns(GwSource, WholeList):
         return next((option.key for option in self.options if self[option.key]), None)
 
     def check(self) -> list[str]:
-        return super().check() if self["segments"] else []
+        return super().check() if self.has_time else []
 
     @functools.cached_property
     def runs(self) -> list[PycbcRun]:
@@ -58,7 +58,7 @@ class PycbcRuns(GwSource, WholeList):
             parts.append(found.with_columns(run_number=np.full(len(found), number)))
             claimed = spans.coalesce([*claimed, *analysed])
         found = triggers.join(parts).in_order()
-        return found.within(self.analysed_time(), "outside the segments") if self["segments"] else found
+        return found.within(self.analysed_time(), "outside the segments") if self.has_time else found
 
     def complete(self, found: TriggerSet) -> TriggerSet:
         """Read each detector's trigger from the merged trigger files."""

@@ -1,7 +1,8 @@
-"""The table of GW triggers, through which any pipeline enters the search."""
+"""Tables of GW triggers, through which any pipeline or catalogue enters the search."""
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -10,24 +11,33 @@ import numpy as np
 from ...core import spans
 from ...core.columns import Array
 from ...core.errors import InputError
-from ...core.options import Option, path
 from ...core.spans import JULIAN_YEAR_S
-from ...core.triggers import COLUMNS, TriggerSet
-from ...formats.tables import UserTable, read_table
+from ...core.triggers import TriggerSet, completed, default_ids
+from ...formats.tables import UserTable
 from ...formats.times import check_against_segments
-from .. import open_tables
-from ..base import WholeList
+from ..lists import values
+from ..lists.opening import RATES, Choices, Layout, Opened, open_list
+from ..lists.source import TableSource, table_options
 from .base import SECTION, GwSource
+from .catalogues import CATALOGUES
+
+LAYOUT = Layout(
+    "gw",
+    strict=("id", "ifar_yr", "rho_hat", "log_bci", "log_bsn", "mass1", "mass2", "spin1z", "spin2z", "ifos", "skymap"),
+    lenient=("far_hz", "far_per_yr", "p_astro", "p_ns", "total_mass", "chirp_mass"),
+    catalogues=CATALOGUES,
+)
 
 
 def _ifar(table: UserTable, rho_hat: Array) -> Array:
-    ifar = open_tables.all_or_none(table, "ifar_yr")
-    table.refuse(ifar <= 0, "ifar_yr", "must be above 0. Give the inverse false-alarm rate in years.")
-    # A trigger louder than 1e-7 per year is rare; one quieter than a false alarm every 3 s is not reported at all.
-    if len(ifar) and np.median(ifar) < 1e-7:
-        _refuse_far(table.path, "most values are below 1e-7 years, or 3 s")
-    if len(ifar) >= 20 and _rank_correlation(ifar, rho_hat) < -0.8:
-        _refuse_far(table.path, "it falls as rho_hat rises")
+    ifar = values.ifar_yr(table)
+    if "ifar_yr" in table and (known := ~np.isnan(ifar)).any():
+        # A trigger louder than 1e-7 per year is rare; one quieter than a false alarm every 3 s is not reported at all.
+        if np.median(ifar[known]) < 1e-7:
+            _refuse_far(table.path, "most values are below 1e-7 years, or 3 s")
+        known &= ~np.isnan(rho_hat)
+        if known.sum() >= 20 and _rank_correlation(ifar[known], rho_hat[known]) < -0.8:
+            _refuse_far(table.path, "it falls as rho_hat rises")
     return ifar
 
 
@@ -36,7 +46,8 @@ def check_ifar_against_time(path: Path, ifar_yr: Array, searched_s: float) -> No
 
     Noise alone gives IFARs up to the searched time, with a long tail upwards. The tail of FARs points down.
     """
-    if len(ifar_yr) >= 10:
+    ifar_yr = ifar_yr[~np.isnan(ifar_yr)]
+    if len(ifar_yr) >= 10 and np.isfinite(ifar_yr).all():
         low, middle, high = np.quantile(ifar_yr, [0, 0.5, 1])
         if high < min(1e-3, searched_s / JULIAN_YEAR_S / 30) and high * low < middle**2:
             _refuse_far(path, f"none is above {high:.2g} years, though noise gives IFARs up to the searched time")
@@ -45,7 +56,7 @@ def check_ifar_against_time(path: Path, ifar_yr: Array, searched_s: float) -> No
 def _refuse_far(path: Path, cause: str) -> NoReturn:
     raise InputError(
         f"{path}: column ifar_yr looks like a false-alarm rate (FAR): {cause}. "
-        "Give its inverse in years, which is 1 / (31557600 * FAR in Hz)."
+        "Give its inverse in years, or name the column far_hz or far_per_yr."
     )
 
 
@@ -64,36 +75,55 @@ def _detectors(table: UserTable) -> Array:
     return np.array(["".join(detectors) for detectors in names], dtype=str)[index]
 
 
-def read_gw(path: Path) -> TriggerSet:
-    """Read a table of GW triggers."""
-    table = read_table(path, COLUMNS["gw"])
+def parse(opened: Opened) -> TriggerSet:
+    """Read and check the columns of a table of GW triggers, in the order of its rows."""
+    table, faults = opened.table, dict[str, str]()
     time_us = table.time_us()
-    rho_hat = open_tables.positive(table, "rho_hat", open_tables.all_or_none(table, "rho_hat"))
-    masses = {
-        name: open_tables.positive(table, name, table.numbers(name, empty_ok=True)) for name in ("mass1", "mass2")
-    }
-    found = {
-        "id": open_tables.ids(table, time_us, *masses.values()),
+    found = {name: values.positive(table, name) for name in ("rho_hat", "mass1", "mass2")}
+    read_ifar = partial(_ifar, table, found["rho_hat"])
+    found |= {
+        "id": values.ids(opened, time_us, found["mass1"], found["mass2"]),
         "time_us": time_us,
-        "ifar_yr": _ifar(table, rho_hat),
-        "rho_hat": rho_hat,
+        "ifar_yr": read_ifar() if "ifar_yr" in table else values.leniently(opened, faults, "ifar_yr", read_ifar, RATES),
         "log_bci": table.numbers("log_bci", empty_ok=True),
         "log_bsn": table.numbers("log_bsn", empty_ok=True),
         "ifos": _detectors(table),
-        "skymap": open_tables.map_paths(table),
+        "skymap": values.map_paths(table),
     }
     for name in [name for name in ("spin1z", "spin2z") if name in table]:
         found[name] = np.nan_to_num(table.numbers(name, empty_ok=True))
         table.refuse(np.abs(found[name]) > 1, name, "is not a dimensionless spin. Give a number from -1 to 1.")
-    return TriggerSet.of("gw", found | masses, source=str(path))
+    for names, read in (("p_astro", "p_ns"), values.probability), (("total_mass", "chirp_mass"), values.positive):
+        found |= {name: values.leniently(opened, faults, name, partial(read, table, name)) for name in names}
+    return TriggerSet(
+        "gw", completed("gw", found | values.others(opened, LAYOUT)), source=str(table.path), faults=faults
+    )
 
 
-class GwTable(GwSource, WholeList):
-    name, title = "table", "a table"
-    options = (Option(SECTION, "triggers", path, None, "open table of GW triggers"),)
+def read_gw(path: Path) -> TriggerSet:
+    """Read one table that has our column names, or a known catalogue."""
+    return parse(open_list(path, LAYOUT, Choices())).in_order()
+
+
+class GwTable(GwSource, TableSource):
+    options = table_options(
+        SECTION, "tables or catalogues of GW triggers, or a GWTC release's folders or summary table"
+    )
+    layout = LAYOUT
+
+    def check(self) -> list[str]:
+        return super().check() + self.check_columns()
+
+    def parse(self, opened: Opened) -> TriggerSet:
+        return parse(opened)
+
+    def identity(self, found: TriggerSet) -> Array:
+        return default_ids(found["time_us"], found["mass1"], found["mass2"])
 
     def read_all(self) -> TriggerSet:
-        found = replace(read_gw(self["triggers"]), segments=self.analysed_time())
+        found = replace(self.read_tables(), segments=self.analysed_time())
         check_against_segments(found["time_us"], found.segments, found.source, self.segments_name)
-        check_ifar_against_time(self["triggers"], found["ifar_yr"], spans.duration_s(found.segments))
+        for file, own in self.opened:
+            if "ifar_yr" in file.table and not file.catalogue:
+                check_ifar_against_time(file.table.path, own["ifar_yr"], spans.duration_s(found.segments))
         return found

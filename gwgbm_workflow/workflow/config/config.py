@@ -15,7 +15,7 @@ import numpy as np
 from ... import __version__, options
 from ...core.errors import InputError, collect
 from ...core.limits import MAX_GPS_S
-from ...core.options import Option, new_path, switch
+from ...core.options import DetectorFile, Option, new_path, path, switch
 from ...formats.times import gps_faults
 from ...options.workflow import OPTIONAL_SECTIONS
 from ..graph.nodes import Argument, Raw
@@ -42,9 +42,16 @@ def _find_paths(option: Option, word: str, folder: Path) -> list[str]:
     return found
 
 
-def _tidy(path: Path) -> str:
+def _names_files(option: Option, text: str, folder: Path) -> bool:
+    try:
+        return bool(_find_paths(option, text, folder))
+    except (ValueError, OSError):
+        return False
+
+
+def _tidy(place: Path) -> str:
     """Remove ``..`` as the file system would, but keep the file's own name even if it is a link."""
-    return str(path.parent.resolve() / path.name if ".." in path.parts else path)
+    return str(place.parent.resolve() / place.name if ".." in place.parts else place)
 
 
 def _words(option: Option, setting: Setting) -> list[str]:
@@ -54,17 +61,27 @@ def _words(option: Option, setting: Setting) -> list[str]:
         if option.kind is switch:
             return ["yes"]
         raise ValueError("has no value. Give one, or remove the key")
-    is_one_file = os.path.isfile(setting.folder / text)
+    is_one_file = option.kind is path and " " in text and _names_files(option, text, setting.folder)
     words: list[str] = []
     for word in ini.split(setting.text) if option.many and not is_one_file else [text]:
         try:
-            is_path = isinstance(option.kind(word), Path)
+            value = option.kind(word)
         except ValueError as error:
             if option.many and word == text != setting.text and len(ini.split(text)) > 1:  # a list quoted whole
                 return _words(option, dataclasses.replace(setting, text=text))
             raise ValueError(f"= {word[:80]} {error}") from None
-        words += _find_paths(option, word, setting.folder) if is_path else [word]
+        if isinstance(value, DetectorFile):
+            words += [f"{value.detector}:{found}" for found in _find_paths(option, str(value.path), setting.folder)]
+        else:
+            words += _find_paths(option, word, setting.folder) if isinstance(value, Path) else [word]
     return words
+
+
+def _argument(option: Option, word: str) -> Argument:
+    value = option.kind(word)
+    if isinstance(value, DetectorFile):
+        return Raw(value.path, prefix=f"{value.detector}:")
+    return Raw(value) if option.kind is path else word
 
 
 class Config:
@@ -106,12 +123,10 @@ class Config:
             words = self._words_of(option)
             if not words:
                 continue
-            if len(words) == 1 and words[0].startswith("-"):  # argparse would take it for a flag
-                arguments.append(f"--{option.key}={words[0]}")
-                continue
-            is_input = option.kind is not new_path
-            arguments.append(f"--{option.key}")
-            arguments += [Raw(Path(w)) if is_input and isinstance(option.kind(w), Path) else w for w in words]
+            if any(word.startswith("-") for word in words):  # argparse would take it for a flag
+                arguments += [f"--{option.key}={word}" for word in words]
+            else:
+                arguments += [f"--{option.key}", *(_argument(option, word) for word in words)]
         return arguments
 
     def replace(self, section: str, key: str, text: str) -> "Config":

@@ -26,6 +26,8 @@ class Raw:
     path: Path
     bulk: bool = False
     """Whether a change is noticed by size and modification time rather than by content."""
+    prefix: str = ""
+    """What precedes the path in the argument, such as "H1:"."""
 
 
 Argument = str | In | Out | Raw

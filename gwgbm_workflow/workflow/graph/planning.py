@@ -11,7 +11,7 @@ from ...core.errors import InputError, collect
 from ..config import profiles
 from ..config.config import Config
 from . import box
-from .nodes import Graph, Node, Raw
+from .nodes import Argument, Graph, Node, Raw
 from .plan import Job, Plan
 
 _NODE_NAME = re.compile(r"[\w-]+", re.ASCII)
@@ -48,6 +48,12 @@ def _source(path: str, writers: dict[str, str | None]) -> str:
         if candidate in writers:
             return candidate
     raise ValueError(f"nothing writes {path}")
+
+
+def _word(argument: Argument) -> str:
+    if isinstance(argument, Raw):
+        return f"{argument.prefix}{argument.path}"
+    return argument if isinstance(argument, str) else argument.path
 
 
 def _program(config: Config, executable: str) -> str:
@@ -99,7 +105,7 @@ def make_plan(config: Config, graph: Graph) -> Plan:
         if late := [path for path in sources if path not in keys]:
             raise ValueError(f"{node.name} comes before the node that writes {late[0]}")
         parents = list(dict.fromkeys(name for path in sources if (name := writers[path])))
-        arguments = [a if isinstance(a, str) else str(a.path) for a in node.arguments]
+        arguments = [_word(argument) for argument in node.arguments]
         raw = [str(argument.path) for argument in _raw_arguments(config, node)]
         raw_digests = [
             raw_files[path]["digest"] if path in raw_files else node.fingerprint or digests.of_stat(Path(path))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ... import options
 from ...core import digests
+from ...core.options import detector_file
 from ...core.options import path as existing_path
 from ...store.provenance import InputFile, NodeType, Provenance
 from ..config.config import Config
@@ -50,6 +51,8 @@ def _inputs(config: Config, graph: Graph) -> Iterator[InputFile]:
     for (section, key), option in options.declared().items():
         if option.kind is existing_path and (value := config[section, key]):
             yield from _inputs_of(f"[{section}] {key}", value if option.many else [value], raw)
+        elif option.kind is detector_file and (value := config[section, key]):
+            yield from _inputs_of(f"[{section}] {key}", [file.path for file in value], raw)
 
 
 def _node_types(graph: Graph) -> list[NodeType]:

@@ -107,6 +107,8 @@ def _add_qgamma(graph: Graph, config: Config, gamma: Ingest) -> str | None:
         memory_mb, disk_mb = 6e-6 * sum(path.stat().st_size for path in large_files), 0.0
     else:
         arguments += ["--training-triggers", *(In(block.triggers) for block in gamma.blocks)]
+        for name in "duration", "llr":
+            gamma.expected.needed(name, "the training in [qgamma_kde]")
         rows = gamma.count
         memory_mb, disk_mb = 300e-6 * rows, 600e-6 * rows
     model = "store/QGAMMA_MODEL.hdf"

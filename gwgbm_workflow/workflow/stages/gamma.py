@@ -16,7 +16,6 @@ from ...analysis import ingest_gamma, preview
 from ...analysis.preview import Preview
 from ...core import spans
 from ...core.errors import InputError
-from ...core.options import path
 from ...core.spans import SECOND, Spans
 from ...core.triggers import CONTEXT, TriggerSet, with_reach
 from ...formats import times
@@ -69,11 +68,13 @@ def _listings(source: GammaSource, whole: TriggerSet, starts: list[int]) -> Iter
             rows = np.arange(points[np.searchsorted(points, first, "right") - 1], points[np.searchsorted(points, stop)])
             share = replace(share, table=whole.take(rows).table | {CONTEXT: (rows < first) | (rows >= stop)})
         yield share
-        whole = replace(whole, dropped={}, remarks={}, notes=[])
+        whole = replace(whole, dropped={}, remarks={}, notes=[], faults={})
 
 
 def _digest(block: TriggerSet) -> str:
-    digest = hashlib.sha256(repr((block.dropped, block.remarks, block.notes, block.segments.tolist())).encode())
+    digest = hashlib.sha256(
+        repr((block.dropped, block.remarks, block.notes, block.faults, block.segments.tolist())).encode()
+    )
     for name, column in block.table.items():
         # The width of a text array depends on the longest text in any block, so it must not enter.
         digest.update(
@@ -90,7 +91,7 @@ def _resources(rows: int, count: float, nside: int | None) -> tuple[int, int]:
 
 def _stage_listing(graph: Graph, config: Config, source: GammaSource, name: str, share: TriggerSet) -> list[Argument]:
     graph.staged.append(StagedFile(name, _digest(share), functools.partial(triggers.write, triggers=share)))
-    keys = [option.key for option in source.options if option.kind is not path and config.given(SECTION, option.key)]
+    keys = source.selection_keys
     return ["--listing-file", In(name), "--source", source.name, *(config.flags(SECTION, *keys) if keys else [])]
 
 
@@ -99,11 +100,14 @@ def _expected(seen: TriggerSet, has_orbit: bool) -> TriggerSet:
     return seen.with_columns(earth_radius_deg=np.where(gets_earth, 0, seen["earth_radius_deg"]))
 
 
-def add(graph: Graph, config: Config, found: Preview, reach: Spans) -> Ingest:
+def add(graph: Graph, config: Config, found: Preview, reach: Spans, with_maps: bool = True) -> Ingest:
     """Add the nodes that store the gamma-ray triggers, and the maps of those within ``reach``."""
     source, listing, grid = found.source, found.survey.listing, Grid.of(found, reach)
     assert isinstance(source, GammaSource)
-    seen = ingest_gamma.with_maps_settled(with_reach(found.seen, grid.out_of_reach), source)
+    seen = missing_maps.stamped(with_reach(found.seen, grid.out_of_reach))
+    if not with_maps and config[SECTION, "missing-maps"] == "refuse" and ingest_gamma.lacks_map(seen).any():
+        config = config.replace(SECTION, "missing-maps", "uniform")  # no statistic will look at them
+    seen = ingest_gamma.with_maps_settled(seen, source, config[SECTION, "missing-maps"])
     histories = _position_histories(config, found.segments)
     edges, blocks = grid.blocks(), []
     shares = itertools.repeat(None) if listing is None else _listings(source, listing, [start for start, _ in edges])

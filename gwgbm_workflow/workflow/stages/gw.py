@@ -25,8 +25,9 @@ from .products import Block, Ingest, file_name
 
 _STRAIN_MARGIN_S = 4200
 """Strain that a block needs beyond its ends: enough for a template of over an hour."""
-_WORK_OF_MAKING = 50
-"""How much more than reading a map it counts to make one."""
+_WORK_OF_MAKING = 50.0
+_WORK_OF_UNIFORM = 0.001
+"""What it counts to make a map and to do without one, where reading one counts 1."""
 
 
 def check(config: Config) -> list[str]:
@@ -107,19 +108,24 @@ def _making_arguments(graph: Graph, config: Config, strain: Sequence[Frame], sta
 
 def _checked_maps(config: Config, source: GwSource, seen: TriggerSet, strain: Sequence[Frame]) -> TriggerSet:
     """Refuse triggers that have no map and cannot get one."""
-    seen = missing_maps.stamped(seen)
+    seen, policy = missing_maps.stamped(seen), source["missing-maps"]
     unmapped = seen.take((seen["skymap"] == "") & ~seen["out_of_reach"])
     if strain:
         _check_strain_serves(config, unmapped, strain)
-        if not source.can_be_localised and np.isnan(unmapped["mass1"] + unmapped["mass2"]).any():
+        if (
+            policy != "uniform"
+            and not source.can_be_localised
+            and np.isnan(unmapped["mass1"] + unmapped["mass2"]).any()
+        ):
             raise InputError(
                 f"{seen.source}: a map from strain needs mass1 and mass2. Give them where skymap is empty."
             )
-    else:
+    elif policy != "uniform":
         source.check_localisable()
     lacking = missing_maps.missing(seen, np.full(len(seen), bool(strain) or source.can_be_localised))
-    remedy = "skymap is empty. Fill it in, give strain as [skymap] frame-files"
-    return missing_maps.settle(seen, lacking, "refuse", remedy)
+    if policy == "refuse":
+        missing_maps.refuse(seen, lacking, source)
+    return missing_maps.settle(seen, lacking, policy)
 
 
 def _add_blocks(graph: Graph, config: Config, grid: Grid, read: str, tag: str, prepare: bool) -> Ingest:
@@ -127,15 +133,18 @@ def _add_blocks(graph: Graph, config: Config, grid: Grid, read: str, tag: str, p
     assert isinstance(found.source, GwSource)
     seen = _checked_maps(config, found.source, with_reach(found.seen, grid.out_of_reach), strain)
     can_make = bool(strain) or found.source.can_be_localised
-    work = np.where(found.seen["skymap"] == "", _WORK_OF_MAKING, 1) if found.is_whole else float(_WORK_OF_MAKING)
+    without_file = _WORK_OF_MAKING if can_make else _WORK_OF_UNIFORM
+    work = np.where(found.seen["skymap"] == "", without_file, 1) if found.is_whole else without_file
+    is_stored = (found.seen["skymap"] != "") | can_make if found.is_whole else 1.0
     times, size, blocks = grid.blocks(work), int(found.count), []
-    for (start, end), count in zip(times, grid.counts(times), strict=True):
+    for (start, end), count in zip(times, grid.counts(times, is_stored), strict=True):
         own = seen.take(slice(*np.searchsorted(seen["time_us"], spans.microseconds([start, end]))))
         makes = can_make and (not found.is_whole or bool((own["skymap"] == "").any()))
         maps = file_name("store", f"{tag}_MAPS", start, end) if prepare else None
         block = Block(start, end, file_name("store", f"{tag}_TRIGGERS", start, end), maps, count)
         arguments: list[Argument] = ["--gw-file", In(read), "--block", str(start), str(end), *grid.flags(start, end)]
         arguments += _making_arguments(graph, config, strain, start, end) if makes else []
+        arguments += config.flags(SECTION, "missing-maps") if config.given(SECTION, "missing-maps") else []
         arguments += ["--output-triggers", Out(block.triggers)]
         arguments += [*config.flags("workflow-gamma", "nside"), "--output-maps", Out(maps)] if maps else []
         node = Node(
@@ -165,8 +174,6 @@ def _expected(found: Preview, seen: TriggerSet, gets_map: Array | bool) -> Trigg
 
 def add(graph: Graph, config: Config, found: Preview, reach: Spans, with_maps: bool) -> Ingest:
     """Add the nodes that store the GW triggers, and the maps of those within ``reach`` if a statistic needs them."""
-    for note in found.seen.notes:
-        print(note)
     read = _add_reader(graph, config, found, "GW")
     if with_maps:
         return _add_blocks(graph, config, Grid.of(found, reach), read, "GW", prepare=True)

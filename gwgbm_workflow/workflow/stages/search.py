@@ -11,6 +11,7 @@ from ...analysis import needs
 from ...core import limits, spans
 from ...core.errors import InputError, collect
 from ...core.spans import SECOND
+from ...ranking.statistics import STATISTICS
 from ...search.settings import Settings
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
@@ -66,8 +67,9 @@ def check_needs(config: Config, store: Store, statistics: Sequence[str]) -> None
             needed |= needs.of(Settings.configured(config.replace("coinc", "statistic", name)), setting)[
                 expected.instrument
             ]
+        optional = [column for name in statistics for column in STATISTICS[name].needs.optional(expected.instrument)]
         with collect(problems):
-            needs.require(expected, needed, ingest.preview.source.advice)
+            needs.require(expected, needed, optional, ingest.preview.source.advice)
     if problems:
         raise InputError("\n  ".join(problems))
 

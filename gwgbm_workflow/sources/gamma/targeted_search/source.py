@@ -13,7 +13,7 @@ from ....core.spans import Spans
 from ....core.triggers import TriggerSet, completed
 from ....formats.times import check_against_segments
 from ...base import WholeList
-from ..base import SECTION, GammaSource, cut_llr, cut_templates, cut_time
+from ..base import MAPS, SECTION, GammaSource, cut_llr, cut_templates, cut_time
 from . import maps, results, thinning, windows
 
 _OPTIONS = (
@@ -39,14 +39,7 @@ _OPTIONS = (
         None,
         "table with the columns file and gps_time, met or utc, for windows whose maps do not give their reference time",
     ),
-    Option(
-        SECTION,
-        "maps",
-        path,
-        None,
-        "folders of sky maps for merged Targeted Search results; by default, the folder of the results",
-        many=True,
-    ),
+    MAPS,
     Option(SECTION, "cluster", switch, "no", "thin overlapping Targeted Search bins by that search's own rule"),
 )
 
@@ -54,6 +47,7 @@ _OPTIONS = (
 class TargetedSearch(GammaSource, WholeList):
     name, title = "targeted-search", "Targeted Search results"
     options = _OPTIONS
+    selection_keys = ("cluster",)
     no_map_remedy = (
         f"no map can be tied to it alone. Give the maps ([{SECTION}] maps for merged results), raise min-llr"
     )

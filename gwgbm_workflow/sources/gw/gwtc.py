@@ -1,0 +1,214 @@
+"""The search releases of GWTC-2.1, 3 and 4, with their maps and p_astro, one pipeline at a time.
+
+GWTC-2.1 and 3 have a folder of coinc files for each pipeline. GWTC-4 has one summary table, and an archive of maps.
+"""
+
+import json
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core import triggers
+from ...core.columns import Array
+from ...core.errors import InputError
+from ...core.options import Option, path
+from ...core.triggers import TriggerSet
+from ...formats import files
+from ...formats.binary_tables import hdf5_members
+from ...formats.tables import UserTable, read_table
+from ...formats.times import check_against_segments
+from ..base import Survey, WholeList
+from ..lists.opening import Opened
+from . import table as gw_table
+from .base import SECTION, GwSource
+from .coinc import read_candidates
+
+_SUMMARY = "search_summary"
+_COINC_FILE = re.compile(r"[A-Z0-9]+-.+-(\d{10})-\d+\.xml(\.gz)?")
+_ARCHIVE = (".tar", ".tar.gz", ".tgz")
+_MAP_ENDINGS = (".fits", ".fits.gz")
+_MOST_JSON_BYTES = 1_000_000
+
+
+def _plain(pipeline: str) -> str:
+    """One release writes gstlal_all_sky, and the next gstlal_allsky."""
+    return pipeline.lower().replace("_", "")
+
+
+def _under(folder: Path) -> Iterator[Path]:
+    for parent, _, names in sorted(os.walk(folder, followlinks=True)):
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def _by_second(paths: Iterable[Path]) -> dict[str, list[Path]]:
+    found = defaultdict(list)
+    for each in paths:
+        for second in set(re.findall(r"(?<!\d)\d{10}(?!\d)", each.name)):
+            found[second].append(each)
+    return found
+
+
+def _companion(coinc_file: Path, by_second: dict[str, list[Path]]) -> Path | None:
+    """Return the file with the same GPS second in its name. Of several, one that begins like the coinc file."""
+    stem = coinc_file.name.partition(".xml")[0]
+    found = by_second.get(stem.split("-")[-2], [])
+    found = [each for each in found if each.name.startswith(stem)] or found
+    if len(found) > 1:
+        raise InputError(
+            f"{found[0]} and {found[1]}: could each belong to {coinc_file.name}. Move one out of the folder."
+        )
+    return found[0] if found else None
+
+
+def _probabilities(json_file: Path | None) -> tuple[float, float]:
+    """Return p_astro and p_ns, or NaN for one that the file does not give."""
+    if json_file is None:
+        return np.nan, np.nan
+    try:
+        given = {key.lower(): value for key, value in json.loads(files.read_bytes(json_file, _MOST_JSON_BYTES)).items()}
+        p_astro = float(given["astro"] if "astro" in given else 1 - given["terrestrial"])
+        p_ns = float(given.get("bns", np.nan) + given.get("nsbh", np.nan))
+        if not -1e-6 <= p_astro <= 1 + 1e-6 or p_ns < 0 or p_ns > 1 + 1e-6:
+            raise ValueError
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{json_file}: is not JSON with a probability under Astro. Unpack the release again."
+        ) from None
+    return float(np.clip(p_astro, 0, 1)), min(p_ns, 1)
+
+
+def _joined(own: UserTable, summary: UserTable) -> UserTable:
+    """Add to a pipeline's rows the columns of the summary's row for the same candidate."""
+    key = "superevent_id" if "superevent_id" in own and "superevent_id" in summary else "gw_name"
+    names = summary.text(key, empty_ok=True).tolist()
+    row_of = {name: row for row, name in enumerate(names) if name}
+    summary.refuse(
+        np.array([row_of.get(name, row) != row for row, name in enumerate(names)], bool), key, "is listed twice."
+    )
+    rows = np.array([row_of.get(name, -1) for name in own.text(key).tolist()], int)
+    own.refuse(rows < 0, key, f"is not in {_SUMMARY}. Download the table again.")
+    added: dict[str, Array] = {}
+    for name in ("gps_time", "p_bns", "p_nsbh", "p_terrestrial", "skymap_file", "dq_status", "instruments"):
+        if name in summary and name not in own:
+            added[name] = (summary.seconds(name) if name == "gps_time" else np.array(summary.cells(name), str))[rows]
+    return own.with_columns(**added).renamed({"id": key})
+
+
+class GwtcRelease(GwSource, WholeList):
+    name, title = "gwtc", "a GWTC release"
+    options = (
+        *(option for option in gw_table.GwTable.options if option.key in ("triggers", "rows")),
+        Option(
+            SECTION, "maps", path, None, "folders in which GWTC-4's archive is unpacked; by default the table's", True
+        ),
+    )
+    used: tuple[Path, ...] = ()
+    """The files that were read, or whose presence counts."""
+
+    def claim(self) -> str | None:
+        given = self["triggers"] or ()
+        is_release = any(
+            each.is_dir() or each.name.endswith(_ARCHIVE) or _SUMMARY in hdf5_members(each) for each in given
+        )
+        return "triggers" if is_release else None
+
+    def _pipeline(self, present: Iterable[str]) -> str:
+        """Return the plain name of the one pipeline that is searched."""
+        names, rows = sorted(set(present)), self["rows"] or []
+        chosen = {_plain(value) for _, value in rows} or set(map(_plain, names))
+        if (
+            len(chosen) > 1
+            or not chosen <= set(map(_plain, names))
+            or any(key.lower() != "pipeline" for key, _ in rows)
+        ):
+            raise InputError(
+                f"{self.where('triggers')} holds the pipelines {', '.join(names)}, and a search takes one of them. "
+                f"Choose it in [{SECTION}], as in rows = pipeline:{names[0]}"
+            )
+        return chosen.pop()
+
+    def _from_folders(self, folders: list[Path]) -> TriggerSet:
+        everything = [each for folder in folders for each in _under(folder)]
+        by_folder = defaultdict(list)
+        for each in everything:
+            if _COINC_FILE.fullmatch(each.name):
+                by_folder[each.parent].append(each)
+        if not by_folder:
+            raise InputError(
+                f"{folders[0]}: is a folder with no coinc file named like H1L1-PYCBC_AllSky-1253537236-1.xml. "
+                "Give search_data_products of GWTC-2.1 or 3, the summary table of GWTC-4, or tables."
+            )
+        pipeline, parts = self._pipeline(folder.name for folder in by_folder), []
+        for folder in (folder for folder in by_folder if _plain(folder.name) == pipeline):
+            inside, found = [each for each in everything if folder in each.parents], read_candidates(by_folder[folder])
+            maps, jsons = (
+                _by_second(each for each in inside if each.name.endswith(end)) for end in (_MAP_ENDINGS, ".json")
+            )
+            origins = list(map(Path, found["coinc_file"].tolist()))
+            p_astro, p_ns = np.reshape([_probabilities(_companion(each, jsons)) for each in origins], (-1, 2)).T
+            skymap = np.array([str(_companion(each, maps) or "") for each in origins], str)
+            found = found.with_columns(p_astro=p_astro, p_ns=p_ns, skymap=skymap)
+            parts.append(replace(found, source=str(folder)).without_columns("coinc_file", "coinc_id"))
+            self.used += tuple(inside)
+        return triggers.join(parts).noted(f"GW triggers are those of the pipeline {pipeline} in a GWTC release.")
+
+    def _map_paths(self, table: UserTable) -> Array:
+        """Find each map, whose listed path is that in the archive, wherever under the folders it was unpacked."""
+        folders, by_name = self["maps"] or [table.path.parent], defaultdict(list)
+        for each in (each for folder in folders for each in _under(folder) if each.name.endswith(_MAP_ENDINGS)):
+            by_name[each.name].append(str(each.absolute()))
+        paths = []
+        for listed in (os.path.normpath(cell) if cell else "" for cell in table.cells("skymap_file")):
+            found = [each for each in by_name[os.path.basename(listed)] if each.endswith(f"/{listed.lstrip('/')}")]
+            paths.append(found[0] if found else listed and str(folders[0].absolute() / listed))
+        self.used += tuple(map(Path, filter(None, paths)))
+        return np.array(paths, str)
+
+    def _from_summary(self, file: Path) -> TriggerSet:
+        members = [name for name in hdf5_members(file) if name != _SUMMARY]
+        if not members or _SUMMARY not in hdf5_members(file):
+            raise InputError(
+                f"{file}: is not GWTC-4's SearchSummaryTable, with {_SUMMARY} and a dataset for each pipeline. "
+                "Give releases only, with their archives unpacked, or tables only."
+            )
+        pipeline = self._pipeline(members)
+        own = read_table(file, member=next(name for name in members if _plain(name) == pipeline))
+        whole = _joined(own, read_table(file, member=_SUMMARY))
+        whole.require("gps_time", "combined_far")
+        vetoed = np.strings.lower(whole.text("dq_status", empty_ok=True)) == "dq_veto"
+        table = whole.take(~vetoed)
+        p_bns, p_nsbh, p_noise = (table.numbers(f"p_{name}", empty_ok=True) for name in ("bns", "nsbh", "terrestrial"))
+        renames = {"far_hz": "combined_far", "chirp_mass": "mchirp", "ifos": "instruments"}
+        table = table.renamed({name: heading for name, heading in renames.items() if heading in table})
+        table = table.with_columns(p_astro=np.maximum(1 - p_noise, 0), p_ns=p_bns + p_nsbh)
+        if "skymap_file" in table:
+            table = table.with_columns(skymap=self._map_paths(table)).without("skymap_file")
+        found = gw_table.parse(Opened(table, whole, None, named=table.names))
+        found = replace(
+            found, dropped={"vetoed in the release for data quality": int(vetoed.sum())} if vetoed.any() else {}
+        )
+        self.used += (file,)
+        return found.noted(f"GW triggers are those of the pipeline {pipeline} in a GWTC release.")
+
+    def read_all(self) -> TriggerSet:
+        given = [each.absolute() for each in self["triggers"]]
+        if archives := [each for each in given if each.name.endswith(_ARCHIVE)]:
+            raise InputError(
+                f"{archives[0]}: is an archive. Unpack it with tar, and give the folder or the summary table."
+            )
+        folders = [each for each in given if each.is_dir()]
+        parts = [self._from_summary(each) for each in given if not each.is_dir()]
+        found = triggers.join([*parts, *([self._from_folders(folders)] if folders else [])]).in_order()
+        if len(repeats := np.flatnonzero(np.diff(found["time_us"]) == 0)):
+            raise InputError(f"{found.source}: hold {found['id'][repeats[0]]} twice. Give each release once.")
+        found = replace(found, segments=self.analysed_time())
+        check_against_segments(found["time_us"], found.segments, found.source, self.segments_name)
+        return found
+
+    def survey(self) -> Survey:
+        return replace(super().survey(), other_files=self.used)

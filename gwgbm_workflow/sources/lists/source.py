@@ -1,0 +1,139 @@
+"""The source of one or more tables."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from ...core import triggers
+from ...core.columns import Array
+from ...core.errors import InputError
+from ...core.options import Option, column_pair, path, words
+from ...core.spans import SECOND
+from ...core.triggers import TriggerSet
+from ..base import WholeList
+from . import advice
+from .opening import Choices, Layout, Opened, open_list
+
+_SAME_BURST_US = 5 * SECOND
+
+
+def table_options(section: str, what: str) -> tuple[Option, ...]:
+    return (
+        Option(section, "triggers", path, None, what, many=True),
+        Option(
+            section,
+            "rows",
+            column_pair,
+            None,
+            "COLUMN:VALUE: keep the rows with one of each named column's values",
+            True,
+        ),
+        Option(
+            section,
+            "columns",
+            column_pair,
+            None,
+            "OURS:THEIRS: the heading under which a table has one of our columns",
+            True,
+        ),
+        Option(
+            section, "missing-values", words, None, "what a table writes for a value that it lacks, such as -999", True
+        ),
+    )
+
+
+class TableSource(WholeList):
+    name, title = "table", "a table"
+    layout: ClassVar[Layout]
+    opened: Sequence[tuple[Opened, TriggerSet]] = ()
+    """Each file, once it is read, with its triggers in the order of its rows."""
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(*(self[key] or () for key in ("columns", "rows", "missing-values")))
+
+    def check_columns(self) -> list[str]:
+        return [f"{self.where('columns')} {problem}" for problem in self.choices.problems(self.layout)]
+
+    @abstractmethod
+    def parse(self, opened: Opened) -> TriggerSet:
+        """Read and check one file's columns."""
+
+    def read_tables(self) -> TriggerSet:
+        """Return the triggers of all files, with no segments yet."""
+        files = [open_list(path, self.layout, self.choices) for path in dict.fromkeys(self["triggers"])]
+        self._check_rows_match(files)
+        self.opened = [(file, self.parse(file)) for file in files]
+        parts = [replace(found, dropped=file.dropped).noted(*self._notes(file)) for file, found in self.opened]
+        return self._without_repeats(triggers.join(parts)).in_order() if parts[1:] else parts[0].in_order()
+
+    def _notes(self, file: Opened) -> list[str]:
+        name = file.table.path.name
+        if file.catalogue:
+            return [f"{name} was recognised as {file.catalogue.title}."]
+        guessed = advice.guesses(file.table, self.instrument)
+        if guessed.keys() <= {"id"}:
+            return []
+        line = advice.columns_line(self.choices.columns, guessed)
+        return [
+            f"{name} has columns that look like ours and are not read as such. To use them, set [{self.section}] {line}"
+        ]
+
+    def _check_rows_match(self, files: Sequence[Opened]) -> None:
+        """A value that no row has is most likely mistyped, and would silently leave a list out."""
+        for name, value in self.choices.rows:
+            if not any((name, value) in file.matched for file in files):
+                table = files[0].whole
+                present = sorted(set(table.cells(self.choices.row_column(table, name, self.instrument))))
+                raise InputError(
+                    f"{self.where('rows')} = {name}:{value} matches no row of {table.path}. That column holds "
+                    f"{', '.join(map(repr, present[:20]))}{' and more' if present[20:] else ''}. Correct the value."
+                )
+
+    def _without_repeats(self, found: TriggerSet) -> TriggerSet:
+        """Refuse a trigger that two files hold, unless they are catalogues, which then fill each other's gaps."""
+        known = np.concatenate([np.full(len(part), bool(file.catalogue)) for file, part in self.opened])
+        rows = np.arange(len(found))
+        for key in found["id"], self.identity(found):
+            _, first, index = np.unique(key, return_index=True, return_inverse=True)
+            first = first[index]
+            same_burst = known & known[first] & (abs(found["time_us"] - found["time_us"][first]) < _SAME_BURST_US)
+            if len(clash := np.flatnonzero((first != rows) & ~same_burst)):
+                places = " and ".join(self._place(row) for row in (first[clash[0]], clash[0]))
+                raise InputError(
+                    f"{places}: hold the same trigger, or the same id ({str(key[clash[0]])!r}). Give each trigger "
+                    "once, with an id of its own."
+                )
+            if key is found["id"]:
+                origin = first
+        later = np.flatnonzero(origin != rows)[::-1]
+        table = {name: column.copy() for name, column in found.table.items()}
+        for name, column in table.items():
+            is_gap = ~column if column.dtype.kind == "b" else found.lacks(name)
+            fills = later[is_gap[origin[later]] & ~is_gap[later]]
+            column[origin[fills]] = column[fills]
+        return replace(found, table=table).without(origin != rows, "joined to the same burst in an earlier file")
+
+    @abstractmethod
+    def identity(self, found: TriggerSet) -> Array:
+        """Return what is equal in two rows that are the same trigger: their time and template."""
+
+    def _place(self, row: int) -> str:
+        """Say where a row of all the files together is."""
+        for file, _ in self.opened:
+            if row < len(file.table):
+                break
+            row -= len(file.table)
+        return f"{file.table.path}, {file.table.row_name(row)}"
+
+    def advice(self, column: str, trigger_id: str) -> str:
+        for file, found in self.opened:
+            if len(rows := np.flatnonzero(found["id"] == trigger_id)):
+                place = f"It is in {file.table.path}, {file.table.row_name(rows[0])}."
+                if file.catalogue or not found.lacks(advice.read_as(column)).all():
+                    return place
+                return f"{place} {advice.mending(file.whole, self.instrument, self.choices.columns, column)}"
+        return ""
