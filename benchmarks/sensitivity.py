@@ -16,6 +16,7 @@ from gwgbm_workflow.core.spans import JULIAN_YEAR_S, SECOND
 from gwgbm_workflow.core.triggers import TriggerSet, completed
 from gwgbm_workflow.ranking import qgamma
 from gwgbm_workflow.ranking.statistics.naive import NaiveTime, NaiveTimeSky
+from gwgbm_workflow.ranking.statistics.odds import Odds
 from gwgbm_workflow.ranking.statistics.raven import Raven
 from gwgbm_workflow.ranking.statistics.weighted import Weighted
 from gwgbm_workflow.search import sensitivity
@@ -34,10 +35,16 @@ BASE = Settings(30 * SECOND, 30 * SECOND, 70 * SECOND, DAYS * 86400 // 70, keep_
 class Method:
     settings: Settings
     max_far_per_day: float = np.inf
+    hidden: tuple[str, ...] = ()
+    """Columns that the statistic is not shown, as if a catalogue lacked them."""
+
+    def shown(self, instrument: str, table: Table, segments: spans.Spans = spans.ALL_TIME) -> TriggerSet:
+        known = {name: column for name, column in table.items() if name not in self.hidden}
+        return TriggerSet(instrument, completed(instrument, known), segments)
 
 
-def method(max_far_per_day: float = np.inf, **changes: object) -> Method:
-    return Method(dataclasses.replace(BASE, **changes), max_far_per_day)
+def method(max_far_per_day: float = np.inf, hidden: tuple[str, ...] = (), **changes: object) -> Method:
+    return Method(dataclasses.replace(BASE, **changes), max_far_per_day, hidden)
 
 
 METHODS = {
@@ -53,6 +60,9 @@ METHODS = {
     "weighted": method(statistic=Weighted()),
     "weighted, both rates 10 times too high": method(statistic=Weighted(30, 1e-3)),
     "weighted, physical": method(statistic=Weighted(), time_prior="physical"),
+    "odds": method(statistic=Odds()),
+    "odds, without Qg and Qgamma": method(hidden=("ln_q_g", "ln_q_gamma"), statistic=Odds()),
+    "odds, without those and the IFAR": method(hidden=("ln_q_g", "ln_q_gamma", "ifar_yr"), statistic=Odds()),
 }
 REFERENCES = ("full, configuration 3", "raven")
 
@@ -103,8 +113,8 @@ def measure(data: Simulated, ranking: Method) -> dict[str, np.ndarray]:
     settings = ranking.settings
     min_ifar_yr = 86400 / JULIAN_YEAR_S / ranking.max_far_per_day
     kept = data.run.gw["ifar_yr"] > min_ifar_yr
-    gw = TriggerSet("gw", completed("gw", data.run.gw), data.run.gw_segments).take(kept)
-    seen = TriggerSet("gamma", completed("gamma", data.run.gamma), data.run.gamma_segments)
+    gw = ranking.shown("gw", data.run.gw, data.run.gw_segments).take(kept)
+    seen = ranking.shown("gamma", data.run.gamma, data.run.gamma_segments)
     search, uses_maps = weigh.make_search(settings, gw, seen), settings.statistic.needs.maps
     maps = (Maps(data.gw_maps[kept], NSIDE), Maps(data.gamma_maps, NSIDE)) if uses_maps else None
     slid, ifars = pairs.background(search, maps), {}
@@ -112,8 +122,8 @@ def measure(data: Simulated, ranking: Method) -> dict[str, np.ndarray]:
         each = each.without_pairs(each.gw["ifar_yr"] <= min_ifar_yr, "cut")
         ln_stat = sensitivity.rank(
             search,
-            TriggerSet("gw", completed("gw", each.gw)),
-            TriggerSet("gamma", completed("gamma", each.gamma)),
+            ranking.shown("gw", each.gw),
+            ranking.shown("gamma", each.gamma),
             each.gamma["i_sky_earth_avoiding"] if uses_maps else None,
         )
         ifars[jet] = np.zeros(INJECTIONS)

@@ -34,6 +34,10 @@ class Options:
     gamma_signal_fraction: float = 1e-4
     raven_gw_far_per_day: float = 2
     raven_gamma_far_hz: float = 1e-4
+    odds_mergers_per_year: float = 3
+    odds_merger_fraction: float = 0.05
+    odds_bursts_per_year: float = 300
+    odds_burst_fraction: float = 1e-4
 
     def overrides(self):
         sections = {"nside": "workflow-gamma", "step": "workflow-slides", "max_shift": "workflow-slides"}
@@ -100,8 +104,88 @@ def raven(far_gw, far_gamma, i_sky, options):
     return ln(z_max * i_sky / (z * (1 - math.log(z / z_max))))
 
 
-def rank(gw, gamma, dt, i_sky, gamma_far, options):
-    i_t = time_prior(dt, gamma["duration"], options)
+class Odds:
+    """The probabilities that triggers are a neutron-star merger and a short burst. A value that a row lacks is None."""
+
+    def __init__(self, search):
+        self.options, self.lists = search.options, {"gw": search.gw, "gamma": search.gamma}
+        self.years = {
+            side: sum(b - a for a, b in getattr(search.case, f"{side}_segments")) / US / YEAR_S for side in self.lists
+        }
+        self.mean_gw_real = self.mean(map(self.gw_real, search.gw), 0.01)
+        self.mean_gamma_real = self.mean(map(self.gamma_real, search.gamma), 1)
+        self.mean_short = self.mean(map(self.short, search.gamma), 0.25)
+
+    @staticmethod
+    def mean(values, default):
+        known = [value for value in values if value is not None]
+        return sum(known) / len(known) if known else default
+
+    @staticmethod
+    def real(far_per_yr, signals_per_yr, slope):
+        """The signals' density in ln FAR is a numerical derivative of their count, and is constant below SNR 5."""
+        if far_per_yr == 0:
+            return 1.0
+        snr_squared = max(64 + 2 * math.log(2 * 365.25 / far_per_yr), 25)
+        low, high = (signals_per_yr * (8 / math.sqrt(snr_squared + step)) ** slope for step in (2e-4, -2e-4))
+        density = (high - low) / 2e-4
+        return density / (density + far_per_yr)
+
+    def listed_far(self, side, trigger, name):
+        louder = [other for other in self.lists[side] if other.get(name) is not None and other[name] >= trigger[name]]
+        return len(louder) / self.years[side]
+
+    def neutron_star(self, gw):
+        lighter = None if None in (gw.get("mass1"), gw.get("mass2")) else min(gw["mass1"], gw["mass2"])
+        for mass, edge in (lighter, 3), (gw.get("chirp_mass"), 3.5), (gw.get("total_mass"), 10):
+            if mass is not None:
+                return 0.001 + 0.999 / (1 + (mass / edge) ** 6)
+        return self.options.odds_merger_fraction
+
+    def gw_real(self, gw):
+        signals = self.options.odds_mergers_per_year / max(self.neutron_star(gw), self.options.odds_merger_fraction)
+        if gw.get("p_astro") is not None:
+            return gw["p_astro"]
+        if gw.get("ifar_yr") is not None:
+            return self.real(1 / gw["ifar_yr"], signals, 3)
+        return None if gw.get("rho_hat") is None else self.real(self.listed_far("gw", gw, "rho_hat"), signals, 3)
+
+    def merger(self, gw):
+        real = self.gw_real(gw)
+        if real is None:
+            real = self.mean_gw_real
+            if gw.get("log_bci") is not None:
+                real = real / (real + (1 - real) * math.exp(-gw["log_bci"]))
+        real = max(real, 1e-6)
+        if gw.get("p_ns") is None:
+            return real * self.neutron_star(gw)
+        return max(
+            min(gw["p_ns"], 1 if gw.get("p_astro") is None else gw["p_astro"]), real * self.neutron_star(gw) / 1000
+        )
+
+    def gamma_real(self, gamma):
+        if gamma.get("p_astro") is not None:
+            return gamma["p_astro"]
+        fars = [] if gamma.get("far_hz") is None else [gamma["far_hz"] * YEAR_S]
+        fars += [self.listed_far("gamma", gamma, name) for name in ("llr", "snr") if gamma.get(name) is not None]
+        return self.real(fars[0], self.options.odds_bursts_per_year, 1.5) if fars else None
+
+    @staticmethod
+    def short(gamma):
+        t90 = gamma.get("t90") or 4 * (gamma.get("duration") or 0)
+        return 0.01 + 0.99 / (1 + (t90 / 4) ** 2) if t90 else None
+
+    def burst(self, gamma):
+        real, short, share = self.gamma_real(gamma), self.short(gamma), self.options.odds_burst_fraction
+        if gamma.get("q_gamma") is not None and gamma.get("p_astro") is None and gamma.get("far_hz") is None:
+            return share / (share + (1 - share) * gamma["q_gamma"]) * (short if gamma.get("t90") else 1)
+        return max(self.mean_gamma_real if real is None else real, 1e-6) * (short or self.mean_short)
+
+
+def rank(gw, gamma, dt, i_sky, gamma_far, options, odds=None):
+    i_t = time_prior(dt, gamma.get("duration"), options)
+    if options.statistic == "odds":
+        return ln(i_t * i_sky * odds[id(gw)] * odds[id(gamma)])
     if options.statistic == "raven":
         return raven(1 / (gw["ifar_yr"] * YEAR_S), gamma_far, i_sky, options)
     if options.statistic == "weighted":
@@ -127,7 +211,12 @@ class Search:
         self.gamma = [g for g in case.gamma if inside(case.gamma_segments, g["t"])]
         self.maps = {id(g): working_map(g, options) for g in self.gw + self.gamma}
         live = sum(end - start for start, end in case.gamma_segments) / US
-        self.far = {id(g): sum(other["llr"] >= g["llr"] for other in self.gamma) / live for g in self.gamma}
+        self.far, self.odds = {}, None
+        if options.statistic == "odds":
+            odds = Odds(self)
+            self.odds = {id(g): odds.merger(g) for g in self.gw} | {id(g): odds.burst(g) for g in self.gamma}
+        else:
+            self.far = {id(g): sum(other["llr"] >= g["llr"] for other in self.gamma) / live for g in self.gamma}
         last = int(options.max_shift // options.step)
         slides = {k: self.slide(round(k * options.step * US)) for k in range(-last, last + 1)}
         self.foreground_time, self.foreground = slides.pop(0)
@@ -156,7 +245,9 @@ class Search:
                     i_sky = 12 * options.nside**2 * float(self.maps[id(gw)] @ self.maps[id(gamma)])
                     pair = {"gw": gw, "gamma": gamma, "shift": shift / US, "dt": dt, "i_sky": i_sky}
                     pair["bin"] = None if options.bins == "none" else (gamma["spectrum"], gamma["duration"])
-                    found.append(pair | {"ln_stat": rank(gw, gamma, dt, i_sky, self.far[id(gamma)], options)})
+                    found.append(
+                        pair | {"ln_stat": rank(gw, gamma, dt, i_sky, self.far.get(id(gamma)), options, self.odds)}
+                    )
             if options.cluster and found:
                 found = [max(found, key=lambda pair: (pair["ln_stat"], -pair["dt"]))]
             pairs += found

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow.search import pairs
+from gwgbm_workflow.workflow.graph import plan
 from tests import brute_force, cases
 from tests.brute_force import US, YEAR_S, Options
-from tests.workflows import make_and_run
+from tests.workflows import make, make_and_run
 
 TOLERANCE = 1e-3
 KEEP_ALL = "combine_statistic:keep-loudest:1000000"
@@ -83,6 +84,7 @@ OPTIONS = {
     "weighted": Options(statistic="weighted", gw_signals_per_year=900, gamma_signal_fraction=0.2),
     "weighted, physical": Options(statistic="weighted", time_prior="physical", mean_delay=3.5, window_before=9),
     "raven": Options(statistic="raven", raven_gw_far_per_day=9, raven_gamma_far_hz=0.03),
+    "odds": Options(statistic="odds", odds_mergers_per_year=2000, odds_burst_fraction=0.1),
     "clustered": Options(cluster=True, sky_overlap="all-sky"),
     "clustered, binned": Options(cluster=True, bins="spectrum-duration", sky_overlap="all-sky"),
     "asymmetric": Options(window_before=4.5, window_after=45, step=50.5),
@@ -108,6 +110,82 @@ def test_cutting_and_row_order_change_nothing(case, tmp_path, monkeypatch, optio
     tables = make_and_run(tmp_path / "run", shuffled.write(tmp_path), overrides=[*options.overrides(), *cuts, KEEP_ALL])
 
     assert_agrees(tables, brute_force.Search(case, options))
+
+
+def with_gaps(rng, rows, **draws):
+    """Add columns, and empty each of them in over half of the rows."""
+    return [row | {name: draw(row) if rng.random() < 0.45 else None for name, draw in draws.items()} for row in rows]
+
+
+@pytest.mark.parametrize(
+    "rates", [{}, {"odds_mergers_per_year": 5e3, "odds_bursts_per_year": 3e5, "odds_merger_fraction": 0.2}]
+)
+def test_odds_on_rows_that_lack_what_others_have(case, tmp_path, rates):
+    rng = np.random.default_rng(3)
+
+    def own(*names):
+        return {name: lambda row, name=name: row[name] for name in names}
+
+    def between(low, high):
+        return lambda _: float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    def probability(_):
+        return float(rng.choice([0, 1, rng.random(), rng.random()]))
+
+    gw = own("ifar_yr", "rho_hat", "log_bci", "mass1") | {"total_mass": between(2, 90), "chirp_mass": between(1, 40)}
+    gamma = own("llr", "q_gamma", "duration") | {
+        "t90": between(0.02, 300),
+        "snr": between(5, 50),
+        "far_hz": between(1e-9, 1e-2),
+    }
+    gw, gamma = (
+        with_gaps(rng, case.gw, **gw, p_astro=probability, p_ns=probability),
+        with_gaps(rng, case.gamma, **gamma, p_astro=probability),
+    )
+    ragged, options = replace(case, gw=gw, gamma=gamma), Options(statistic="odds", **rates)
+
+    tables = make_and_run(tmp_path / "run", ragged.write(tmp_path), overrides=[*options.overrides(), KEEP_ALL])
+
+    assert_agrees(tables, brute_force.Search(ragged, options))
+
+
+@pytest.mark.parametrize("side", ["gw", "gamma"])
+def test_triggers_without_a_map_rank_as_if_it_were_uniform(case, tmp_path, side):
+    uniform, options = np.full(12 * 128**2, 1 / (12 * 128**2)), Options(statistic="naive-time-sky")
+    rows = [row | {"prob": uniform} if n % 3 == 0 else row for n, row in enumerate(getattr(case, side))]
+    partly = replace(case, **{side: rows})
+    ini = partly.write(tmp_path)
+    (tmp_path / f"{side}_0.fits").unlink()
+
+    tables = make_and_run(
+        tmp_path / "run", ini, overrides=[*options.overrides(), f"workflow-{side}:missing-maps:uniform", KEEP_ALL]
+    )
+
+    assert_agrees(tables, brute_force.Search(partly, options))
+
+
+@pytest.mark.parametrize("name", ["default", "raven", "clustered, binned"])
+def test_time_that_no_slide_reaches_makes_no_node_and_changes_no_result(case, tmp_path, name):
+    def with_far_copies(side, offsets_s):
+        rows = [g | {"t": g["t"] + s * US, "id": f"{g['id']}@{s}"} for s in offsets_s for g in getattr(case, side)]
+        segments = [(a + s * US, b + s * US) for s in offsets_s for a, b in getattr(case, f"{side}_segments")]
+        return {side: rows, f"{side}_segments": segments}
+
+    longer = replace(
+        case, **with_far_copies("gw", (-90_000, 0, 40_000)), **with_far_copies("gamma", (-40_000, 0, 90_000))
+    )
+    overrides = [
+        *OPTIONS[name].overrides(),
+        KEEP_ALL,
+        "workflow-gw:block-duration:3000",
+        "workflow-gamma:block-duration:3000",
+    ]
+
+    tables = make_and_run(tmp_path / "run", longer.write(tmp_path / "longer"), overrides=overrides)
+
+    assert_agrees(tables, brute_force.Search(longer, OPTIONS[name]))
+    alone = make(tmp_path / "alone", case.write(tmp_path / "case"), overrides=overrides)
+    assert len(plan.load(tmp_path / "run").jobs) == len(alone.jobs)
 
 
 def test_all_slides_are_all_that_have_live_time(case, ini, tmp_path):

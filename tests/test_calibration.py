@@ -9,6 +9,7 @@ from gwgbm_workflow.core import sky
 from gwgbm_workflow.core.triggers import TriggerSet
 from gwgbm_workflow.options import Values
 from gwgbm_workflow.ranking.statistics.naive import NaiveTime, NaiveTimeSky
+from gwgbm_workflow.ranking.statistics.odds import Odds
 from gwgbm_workflow.ranking.statistics.raven import Raven
 from gwgbm_workflow.ranking.statistics.weighted import Weighted
 from gwgbm_workflow.search import slides
@@ -25,6 +26,7 @@ SETTINGS = {
     "naive-time": replace(BASE, statistic=NaiveTime()),
     "naive-time-sky": replace(BASE, statistic=NaiveTimeSky()),
     "weighted": replace(BASE, statistic=Weighted()),
+    "odds": replace(BASE, statistic=Odds()),
     "physical": replace(BASE, time_prior="physical"),
     "raven": replace(BASE, statistic=Raven(200, 0.015)),
     "binned": replace(BASE, binned=True, trials=4),
@@ -78,6 +80,27 @@ def test_mean_count_above_an_ifar(name, pool):
     for seed in range(SEEDS):
         _, foreground, _, live_s = noise_run(seed, settings, pool, CUTS.get(name), n_gw=n_gw)
         counts.append((foreground["ifar_yr"][:, None] >= live_s[settings.max_slide] / YEAR_S / expected).sum(axis=0))
+    assert_mean(counts, expected)
+
+
+def test_odds_is_calibrated_on_catalogues_with_gaps_and_ties(pool):
+    expected, counts = np.array([0.7, 1.5, 3.5]), []
+    for seed in range(SEEDS):
+        rng = np.random.default_rng(seed)
+        noise = memory_search.noise(rng, BASE)
+
+        def listed(found, rng=rng, **values):
+            sparse = {name: np.where(rng.random(len(found)) < 0.6, column, np.nan) for name, column in values.items()}
+            return {name: found[name] for name in ("time_us", "spectrum") if name in found.table} | sparse
+
+        n, m = len(noise.gw), len(noise.gamma)
+        gw = listed(
+            noise.gw, ifar_yr=noise.gw["ifar_yr"], p_astro=rng.random(n).round(1), total_mass=rng.uniform(2, 40, n)
+        )
+        gamma = listed(noise.gamma, p_astro=rng.random(m).round(1), t90=10 ** rng.uniform(-1, 2, m))
+        search = memory_search.make_search(SETTINGS["odds"], gw, gamma, noise.gw.segments, noise.gamma.segments)
+        foreground, _, live_s = memory_search.run(search, tuple(pool.choose(rng.integers(0, 60, k)) for k in (n, m)))
+        counts.append((foreground["ifar_yr"][:, None] >= live_s[BASE.max_slide] / YEAR_S / expected).sum(axis=0))
     assert_mean(counts, expected)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import gwgbm_workflow
+from gwgbm_workflow.ranking.statistics import STATISTICS
 from tests.support import call
 
 ROOT = Path(__file__).parent.parent
@@ -46,6 +47,20 @@ def test_imports_point_one_way(part):
     for path in paths:
         used = {name[1] for name in imported_parts(path) if name[0] == "gwgbm_workflow" and len(name) > 1}
         assert used & {*MAY_IMPORT, "tool"} <= {part, *MAY_IMPORT[part]}, path
+
+
+def test_only_its_own_package_names_a_statistic():
+    for path in (ROOT / "gwgbm_workflow").rglob("*.py"):
+        if path.parent.name != "statistics":
+            texts = {node.value for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Constant)}
+            modules = {name[3] for name in imported_parts(path) if name[1:3] == ["ranking", "statistics"] and name[4:]}
+            assert texts.isdisjoint(STATISTICS) and not modules, path
+
+
+def test_every_package_has_its_place_in_the_order():
+    packages = {path.parent.name for path in (ROOT / "gwgbm_workflow").glob("*/__init__.py")}
+    assert packages == {*MAY_IMPORT, "tool"}
+    assert all(used <= set(list(MAY_IMPORT)[:n]) for n, used in enumerate(MAY_IMPORT.values()))
 
 
 def test_every_tool_has_an_executable():

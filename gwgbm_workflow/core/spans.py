@@ -83,6 +83,12 @@ def contains(spans: Spans, time_us: Array) -> Array:
     return np.searchsorted(spans.ravel(), time_us, side="right") % 2 == 1
 
 
+def widened(segments: Spans, cell_s: int) -> Spans:
+    """Return the cells of a fixed grid that hold some of the segments' time, joined where they touch."""
+    size = cell_s * SECOND
+    return coalesce(np.column_stack([segments[:, 0] // size, -(-segments[:, 1] // size)]) * size)
+
+
 def grid_blocks(spans: Spans, block_s: int) -> list[tuple[int, int]]:
     """Return, in GPS seconds, the cells of a fixed grid that hold some of the segments' time.
 

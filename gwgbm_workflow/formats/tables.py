@@ -189,7 +189,8 @@ class UserTable:
             seconds, offset = times.gps_from_mjd(days), 0
         else:
             seconds, offset = self.seconds(name), times.MET_TO_GPS if system == "met" else 0
-        for bad, complaint in times.gps_faults(seconds + offset):
+        # A date cannot be mission time by mistake, however early it is.
+        for bad, complaint in times.gps_faults(seconds + offset, may_be_met=system not in ("utc", "mjd")):
             self.refuse(bad, name, complaint)
         return spans.microseconds(seconds) + offset * spans.SECOND
 

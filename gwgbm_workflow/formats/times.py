@@ -96,7 +96,7 @@ def was_rounded(text: str) -> bool:
 ROUNDED = "was rounded, as spreadsheets do. Export the times again with all their digits."
 
 
-def gps_faults(gps_s: Array) -> list[tuple[Array, str]]:
+def gps_faults(gps_s: Array, may_be_met: bool = True) -> list[tuple[Array, str]]:
     """Return, for each way in which a number cannot be a GPS time, a mask of such numbers and what to say of them."""
     return [
         (
@@ -104,7 +104,7 @@ def gps_faults(gps_s: Array) -> list[tuple[Array, str]]:
             f"is not between GPS 0 and {limits.MAX_GPS_S}. Give times in seconds.",
         ),
         (
-            (gps_s > _ONLY_MET[0]) & (gps_s < _ONLY_MET[1]),
+            (gps_s > _ONLY_MET[0]) & (gps_s < _ONLY_MET[1]) & may_be_met,
             f"looks like Fermi MET, not GPS. Add {MET_TO_GPS}, or in a table name the column met.",
         ),
     ]

@@ -88,7 +88,11 @@ def _top_maps(followups: Path | None) -> list[Item]:
         for file, instrument in (("gw_map.png", "GW"), ("gamma_map.png", "gamma-ray"))
         if followups and (followups / name / file).is_file()
     ]
-    link = Link("Its follow-up", f"{OPEN_FOLLOWUPS}/{name}/{INDEX}", "the joint map, the waterfall and more")
+    link = Link(
+        "Its follow-up",
+        f"{OPEN_FOLLOWUPS}/{name}/{INDEX}",
+        "the terms of its statistic, and all else that is known of it",
+    )
     return [Heading("Sky maps of the most significant candidate"), *pictures, link] if pictures else []
 
 

@@ -12,7 +12,7 @@ from ..search.settings import Search
 from ..sources.missing_maps import is_uniform
 from . import style
 from .document import Cell, Facts, Grid, Heading, Item, Text, notes
-from .wording import span
+from .wording import number, span
 
 _TRIGGERS_PER_BIN = 30
 _MOST_BINS = 40
@@ -35,7 +35,7 @@ def _segment_plot(lists: dict[str, Spans], extent: Array) -> style.Plot:
     figure, axes = style.new_axes(_time_label(extent), "")
     for row, (segments, colour) in enumerate(zip(lists.values(), style.COLOURS, strict=False)):
         bars = [(start, end - start) for start, end in _days(segments, extent).tolist()]
-        axes.broken_barh(bars, (row - 0.35, 0.7), color=colour, linewidth=0)
+        axes.broken_barh(bars, (row - 0.35, 0.7), color=colour, linewidth=0, snap=False)  # some are under a pixel
     axes.set_yticks(range(len(lists)), list(lists))
     axes.invert_yaxis()
     figure.set_figheight(2.2)
@@ -56,7 +56,7 @@ def _rate_plot(name: str, triggers: TriggerSet, extent: Array, colour: str) -> s
     axes.axhline(count.mean() / hours, color=style.BLACK, linestyle="--", linewidth=1)
     axes.set_ylim(bottom=0)
     caption = (
-        f"{name} triggers per hour of live time, after cuts. Each bin holds {hours:.3g} live hours; its error is "
+        f"{name} triggers per hour of live time, after cuts. Each bin holds {number(hours)} live hours; its error is "
         "Poisson. The dashed line is the mean."
     )
     return f"{name.lower()}_rate", figure, caption
@@ -157,5 +157,5 @@ def section(search: Search) -> list[Item]:
         Heading("Sky maps"),
         *sky_caveats(search),
         masking(gamma.table),
-        _masking_table(gamma.table),
+        *([_masking_table(gamma.table)] if len(_occultation(gamma.table)[0]) else []),
     ]

@@ -45,6 +45,13 @@ def test_a_float32_duration_is_the_same_template(tmp_path):
     np.testing.assert_equal(read_gamma(tmp_path / "t.fits").table, read_gamma(tmp_path / "t.csv").table)
 
 
+def test_only_the_time_is_always_needed(tmp_path):
+    table = read_gamma(saved(tmp_path, GAMMA.replace("0.92", "").replace("spectrum,llr", "a,b").replace("a.fits", "")))
+    np.testing.assert_equal([table["q_gamma"], table["llr"]], [[np.nan, 0.00191], [np.nan, np.nan]])
+    assert table["id"].tolist() == ["1187008884.305000_0.064", "1187008884.465000_0.512"]
+    np.testing.assert_equal(read_gw(saved(tmp_path, GW.replace("7.5", "nan")))["rho_hat"], [np.nan, 32.4])
+
+
 def test_a_table_with_no_rows_is_no_error(tmp_path):
     assert len(read_gamma(saved(tmp_path, GAMMA.splitlines()[0]))["id"]) == 0
     assert len(read_gw(saved(tmp_path, GW.splitlines()[0]))["id"]) == 0
@@ -55,16 +62,12 @@ def test_a_table_with_no_rows_is_no_error(tmp_path):
     [
         ("0.064", "0", "line 3: duration = '0' must be above 0"),
         (".305,0.064, HARD", ".465,0.512,normal", "line 2 and line 3 are the same trigger twice"),
-        ("a.fits", "", "line 2: skymap = '' is empty"),
         ("-30", "", "line 3: dec_deg = '' is empty"),
         ("-30", "120", "line 3: dec_deg = '120' is not a declination"),
         (",8,", ",0,", "line 3: sigma_deg = '0' must be above 0"),
-        ("0.92", "", "line 3: q_gamma = '' is empty"),
         ("0.92", "-0.08", "not its logarithm"),
         ("sigma_deg", "error", "no column sigma_deg"),
         ("q_gamma", "earth_ra_deg", "no column earth_dec_deg"),
-        ("skymap,ra_deg,dec_deg,sigma_deg", "a,b,c,d", "no column skymap"),
-        ("spectrum,llr", "a,b", "no column spectrum and no column llr"),
     ],
 )
 def test_gamma_traps(tmp_path, old, new, message):
@@ -78,7 +81,6 @@ def test_gamma_traps(tmp_path, old, new, message):
         ("id,gps_time\nG1,1187000001\nG2,1187000002\nG1,1187000003", "line 2 and line 4 have the same id 'G1'"),
         ("id,gps_time\nG1,1187010000\nG2,1187010000", "same trigger twice.*rounded times"),
         (GW.replace("0.001", "-1"), "line 3: ifar_yr = '-1' must be above 0"),
-        (GW.replace("7.5", "nan"), "line 3: rho_hat = 'nan' is empty or NaN"),
         (GW.replace("HL", "2"), "line 3: ifos = '2' is not a list of detectors"),
         (GW.replace("HL", "LLO"), "line 3: ifos = 'LLO' is not a list of detectors"),
         (GW.replace("HL", "nan"), "line 3: ifos = 'nan' is not a list of detectors"),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gwgbm_workflow.analysis import preview
 from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.formats import fits
 from gwgbm_workflow.sources.gamma.targeted_search import merged, results, thinning, windows
@@ -207,3 +208,21 @@ def test_truncated_results(data, tmp_path, name):
 def test_another_kind_of_hdf5_file(data, tmp_path):
     with pytest.raises(InputError, match="lacks the datasets gbmscan and livetime"):
         ingest(tmp_path, f"targeted-search = {data}/gw/bank/3ogc_bns.hdf")
+
+
+@pytest.mark.parametrize("tried", [20, 10_000])
+def test_clustering_in_each_blocks_job_gives_what_one_job_does(tmp_path, monkeypatch, tried):
+    monkeypatch.setattr(preview, "_TRIED", tried)
+    rng = np.random.default_rng(2)
+    bins = [
+        (round(rng.uniform(0, 200), 3), 0.064 * 2 ** rng.integers(8), rng.integers(3), rng.uniform(4, 20))
+        for _ in range(300)
+    ]
+    write_merged(tmp_path / "merged", bins, [(0, 95), (97, 200)])
+    keys = "targeted-search = merged\ncluster = yes\nmin-llr = 5\nmissing-maps = uniform\nnside = 1\n"
+
+    whole, pieces = ingest(tmp_path, keys), ingest(tmp_path, keys + "block-duration = 10")
+
+    assert (bins_of(pieces.table), pieces.dropped) == (bins_of(whole.table), whole.dropped)
+    assert whole.dropped["clustered with a louder bin"] > 100
+    assert len(whole) + sum(whole.dropped.values()) == 300

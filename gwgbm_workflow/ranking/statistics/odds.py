@@ -28,7 +28,7 @@ _MASS_EDGES = {"lighter_mass": 3.0, "chirp_mass": 3.5, "total_mass": 10.0}
 """In solar masses: the heaviest neutron star, and about the chirp and total mass of one with a black hole of 7 or 8."""
 _MASS_STEEPNESS = 6
 _MISFIT_MASS = 1e-3
-"""The chance that a merger with a neutron star is listed with a heavy template."""
+"""The chance that a merger with a neutron star is listed with a heavy template, or with a p_ns of 0."""
 _EVEN_T90_S = 4.0
 """Where a burst is as likely short as long, when two log-normal populations are fitted to GBM's T90."""
 _LONG_FROM_MERGER = 0.01
@@ -147,8 +147,9 @@ class Odds(Statistic):
         with np.errstate(divide="ignore"):
             updated = np.maximum(_from_odds(ln_q + np.log(1 / real - 1)), _LEAST_REAL)
         real = np.where(np.isnan(known) & ~np.isnan(ln_q), updated, real)
-        listed = np.maximum(np.fmin(triggers["p_ns"], triggers["p_astro"]), _MISFIT_MASS * real)
-        return np.log(np.where(triggers.lacks("p_ns"), real * self._neutron_star(triggers), listed))
+        estimate = real * self._neutron_star(triggers)
+        listed = np.maximum(np.fmin(triggers["p_ns"], triggers["p_astro"]), _MISFIT_MASS * estimate)
+        return np.log(np.where(triggers.lacks("p_ns"), estimate, listed))
 
     def _uses_q(self, triggers: TriggerSet) -> Array:
         return ~triggers.lacks("ln_q_gamma") & triggers.lacks("p_astro") & triggers.lacks("far_hz")

@@ -121,7 +121,7 @@ class Swift(Catalogue):
     def derived(self, table: UserTable) -> dict[str, Array]:
         names = [name.upper().removeprefix("GRB").strip() for name in table.text("grb").tolist()]
         names = [name.zfill(6) for name in names]  # a spreadsheet takes the zero off 070125
-        clock = (re.sub(r"^(\d):", r"0\1:", time) for time in table.text("time_[ut]").tolist())
+        clock = (re.sub(r"(?<![\d.])(\d)(?!\d)", r"0\1", time) for time in table.text("time_[ut]").tolist())
         utc = [f"20{name[:2]}-{name[2:4]}-{name[4:6]}T{time}" for name, time in zip(names, clock, strict=True)]
         found = {"id": np.array([f"GRB{name}" for name in names], str), "utc": np.array(utc, str)}
         found["t90"] = _approximate(table, "bat_t90_[sec]")

@@ -140,7 +140,10 @@ class GammaTable(GammaSource, TableSource):
         if not are_catalogues:
             raise InputError(f"[{SECTION}] segments is missing. Give the time that was searched.")
         times = [own["time_us"] for _, own in self.opened if len(own)]
-        segments = spans.coalesce([(time_us.min(), time_us.max() + 1) for time_us in times])
+        # In whole hours, since the closed box shows the segments' ends and must show no trigger's time.
+        segments = spans.widened(
+            np.array([(time.min(), time.max() + 1) for time in times], np.int64).reshape(-1, 2), 3600
+        )
         return replace(found, segments=segments).noted(
             "Warning: no gamma-ray segments were given, so the instrument is taken to have observed from the "
             "catalogue's first burst to its last. Live times and IFARs therefore include its down time, which for GBM "

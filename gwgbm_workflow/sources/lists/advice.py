@@ -53,8 +53,11 @@ def _time_system(cell: str, heading: str) -> str | None:
 
 
 def _far_name(cells: list[str]) -> str:
-    with suppress(ValueError):
-        return "far_per_yr" if max(map(float, cells)) > 0.01 else "far_hz"
+    """No list reports a candidate that noise gives every hundred seconds."""
+    for cell in cells:
+        with suppress(ValueError):
+            if float(cell) > 0.01:
+                return "far_per_yr"
     return "far_hz"
 
 

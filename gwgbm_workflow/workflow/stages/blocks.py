@@ -31,8 +31,10 @@ class Grid:
     @classmethod
     def of(cls, preview: Preview, reach: Spans = spans.ALL_TIME) -> "Grid":
         cell_s = preview.source["block-duration"]
-        cells = _widened(preview.segments, cell_s)
-        return cls(preview, cell_s, spans.subtract(cells, _widened(spans.intersect(preview.segments, reach), cell_s)))
+        cells = spans.widened(preview.segments, cell_s)
+        return cls(
+            preview, cell_s, spans.subtract(cells, spans.widened(spans.intersect(preview.segments, reach), cell_s))
+        )
 
     def _refuse_many(self, count: float) -> None:
         if count > limits.MAX_BLOCKS:
@@ -63,7 +65,7 @@ class Grid:
             if waiting >= _WORK_PER_S * self.cell_s:
                 ends.append((int(cell) + 1) * self.cell_s)
                 waiting = 0
-        cells = _widened(self.preview.segments, self.cell_s) // SECOND
+        cells = spans.widened(self.preview.segments, self.cell_s) // SECOND
         ends = [*(ends if waiting else ends[:-1]), int(cells[-1, 1])]
         self._refuse_many(len(ends))
         earliest = np.array([0, *ends[:-1]])
@@ -80,9 +82,3 @@ class Grid:
         """Return the flags that tell a block's job what is out of reach."""
         stretches = spans.clip(self.out_of_reach, start * SECOND, end * SECOND) // SECOND
         return [word for first, last in stretches.tolist() for word in ("--out-of-reach", str(first), str(last))]
-
-
-def _widened(segments: Spans, cell_s: int) -> Spans:
-    """Return the cells that hold some of the segments' time, joined where they touch."""
-    size = cell_s * SECOND
-    return spans.coalesce(np.column_stack([segments[:, 0] // size, -(-segments[:, 1] // size)]) * size)
