@@ -132,8 +132,10 @@ class Odds:
         return density / (density + far_per_yr)
 
     def listed_far(self, side, trigger, name):
-        louder = [other for other in self.lists[side] if other.get(name) is not None and other[name] >= trigger[name]]
-        return len(louder) / self.years[side]
+        values = [other[name] for other in self.lists[side] if other.get(name) is not None]
+        if trigger.get(name) is None or len(values) <= len(self.lists[side]) / 2:
+            return None
+        return np.mean([value >= trigger[name] for value in values]) * len(self.lists[side]) / self.years[side]
 
     def neutron_star(self, gw):
         lighter = None if None in (gw.get("mass1"), gw.get("mass2")) else min(gw["mass1"], gw["mass2"])
@@ -148,7 +150,8 @@ class Odds:
             return gw["p_astro"]
         if gw.get("ifar_yr") is not None:
             return self.real(1 / gw["ifar_yr"], signals, 3)
-        return None if gw.get("rho_hat") is None else self.real(self.listed_far("gw", gw, "rho_hat"), signals, 3)
+        far = self.listed_far("gw", gw, "rho_hat")
+        return None if far is None else self.real(far, signals, 3)
 
     def merger(self, gw):
         real = self.gw_real(gw)
@@ -167,7 +170,7 @@ class Odds:
         if gamma.get("p_astro") is not None:
             return gamma["p_astro"]
         fars = [] if gamma.get("far_hz") is None else [gamma["far_hz"] * YEAR_S]
-        fars += [self.listed_far("gamma", gamma, name) for name in ("llr", "snr") if gamma.get(name) is not None]
+        fars += filter(None, (self.listed_far("gamma", gamma, name) for name in ("llr", "snr")))
         return self.real(fars[0], self.options.odds_bursts_per_year, 1.5) if fars else None
 
     @staticmethod

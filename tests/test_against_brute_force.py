@@ -113,8 +113,11 @@ def test_cutting_and_row_order_change_nothing(case, tmp_path, monkeypatch, optio
 
 
 def with_gaps(rng, rows, **draws):
-    """Add columns, and empty each of them in over half of the rows."""
-    return [row | {name: draw(row) if rng.random() < 0.45 else None for name, draw in draws.items()} for row in rows]
+    """Add columns, and empty each of them in many rows. Only where most rows have a value does its rank count."""
+    share = {name: 0.7 if name in ("rho_hat", "llr") else 0.4 for name in draws}
+    return [
+        row | {name: draw(row) if rng.random() < share[name] else None for name, draw in draws.items()} for row in rows
+    ]
 
 
 @pytest.mark.parametrize(
@@ -142,6 +145,8 @@ def test_odds_on_rows_that_lack_what_others_have(case, tmp_path, rates):
         with_gaps(rng, case.gw, **gw, p_astro=probability, p_ns=probability),
         with_gaps(rng, case.gamma, **gamma, p_astro=probability),
     )
+    # These weights span so much that a pair with almost no overlap, which float32 rounds, could outrank others.
+    gw = [row | {"prob": 0.9 * row["prob"] + 0.1 / len(row["prob"])} for row in gw]
     ragged, options = replace(case, gw=gw, gamma=gamma), Options(statistic="odds", **rates)
 
     tables = make_and_run(tmp_path / "run", ragged.write(tmp_path), overrides=[*options.overrides(), KEEP_ALL])

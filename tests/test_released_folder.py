@@ -68,7 +68,7 @@ def test_its_own_plan_reruns_from_any_node(released, first):
 
 def test_its_dagman_script_still_runs(released):
     folder = released[0]
-    hook = next(word for word in plan.load(folder).dag.read_text().split() if word.endswith(".sh"))
+    hook = next(word for word in plan.load(folder).dag.read_text().split() if "hook" in word)
 
     assert subprocess.run([folder / hook, "significance"], cwd=folder, check=False).returncode == 100  # done: skip it
 

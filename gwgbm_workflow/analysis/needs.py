@@ -4,8 +4,10 @@ from collections.abc import Callable, Collection, Mapping
 
 from ..core.errors import InputError
 from ..core.triggers import TITLES, TriggerSet
+from ..ranking.statistics import Needs
 from ..ranking.time_priors import USES_DURATION
 from ..search.settings import Settings
+from ..sources.missing_maps import is_uniform
 
 _REMEDIES = {
     "ln_q_g": "Give the column log_bci in the table of [workflow-gw] triggers, or maps with LOGBCI in their header "
@@ -30,6 +32,12 @@ def of(settings: Settings, chosen_by: str = "[coinc] statistic = {}") -> dict[st
     return {"gw": dict.fromkeys(needs.gw, statistic), "gamma": gamma}
 
 
+def are_met(needs: Needs, gw: TriggerSet, gamma: TriggerSet) -> bool:
+    """Say whether all triggers that can form a pair have the columns that a statistic needs."""
+    wanted = [(gw, name) for name in needs.gw] + [(gamma, name) for name in needs.gamma]
+    return not any((found.lacks(name) & ~found["out_of_reach"]).any() for found, name in wanted)
+
+
 def require(
     found: TriggerSet,
     needed: Mapping[str, str],
@@ -44,8 +52,9 @@ def require(
     problems = []
     for name, setting in needed.items():
         lacking = found.lacks(name) & ~found["out_of_reach"]
-        if name == "earth_radius_deg":  # no catalogue that we know gives it, so their bursts get the whole sky
-            lacking &= found.lacks("catalogue")
+        if name == "earth_radius_deg":
+            # No catalogue that we know gives it, and a uniform map has no use for it. They get the whole sky.
+            lacking &= found.lacks("catalogue") & ~is_uniform(found)
         if lacking.any():
             usual = f"Give the column {name} in the table of [workflow-{found.instrument}] triggers."
             first = str(found["id"][lacking][0])

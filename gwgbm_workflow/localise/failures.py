@@ -13,7 +13,7 @@ CAUSE = "A sky map could not be made because "
 def check_failed_fraction(gw: TriggerSet, max_failed_fraction: float) -> None:
     """Refuse a whole run's GW triggers if too many of their maps failed."""
     failed = gw.dropped.get(FAILED, 0)
-    wanted = failed + len(gw)
+    wanted = failed + int((~gw["out_of_reach"]).sum())
     if failed and failed / wanted > max_failed_fraction:
         causes = " ".join(note for note in gw.notes if note.startswith(CAUSE))
         raise InputError(

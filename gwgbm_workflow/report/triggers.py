@@ -127,7 +127,7 @@ def sky_caveats(search: Search) -> list[Item]:
             items.append(Text(text, warning=True))
     unknown = np.sum(search.gamma.lacks("earth_radius_deg") & ~search.gamma["out_of_reach"])
     if search.settings.earth_avoiding and unknown:
-        text = f"The Earth's position is not known for {unknown:,} catalogued bursts, so their overlaps are all-sky."
+        text = f"The Earth's position is not known for {unknown:,} gamma-ray triggers, so their overlaps are all-sky."
         items.append(Text(text))
     return items
 

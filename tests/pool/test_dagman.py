@@ -3,13 +3,14 @@
 import csv
 import json
 import shlex
+import shutil
 
 import pytest
 
 from gwgbm_workflow.workflow.backends import condor
 from gwgbm_workflow.workflow.config import profiles
 from gwgbm_workflow.workflow.graph import plan
-from tests import samples, small, workflows
+from tests import manual, samples, small, workflows
 from tests.support import call
 
 TABLES = ("summary.json", "open_box/foreground.csv", "open_box/background.csv")
@@ -189,6 +190,22 @@ def test_the_demo_gives_the_local_runners_tables(pool, demo):
     assert tables(demo, (*TABLES, "sensitivity.csv")) == tables(local, (*TABLES, "sensitivity.csv"))
     assert [(demo / name).stat().st_mode & 0o777 for name in ("sealed", "results/open_box")] == [0o700, 0o700]
     assert workflows.Tables(demo).foreground[0]["gw_id"] in pool.run("gwgbm_open_box", demo).stdout
+
+
+def test_the_search_of_public_lists_runs_on_the_pool(pool, data):
+    folder = pool.visible / "public"
+    shutil.copytree(data / "lists/gw", folder, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    (folder / "segments").chmod(0o755)
+    shutil.copyfile(
+        data / "lists/gamma/perera_et_al_2026_gbm_grb_catalog.csv", folder / "perera_et_al_2026_gbm_grb_catalog.csv"
+    )
+    (folder / "public.ini").write_text(manual.blocks("public-search.md", "bash")[0].split("EOF\n")[1])
+
+    pool.wait(made := pool.make("public", folder / "public.ini"))
+
+    found = workflows.Tables(made)
+    assert ([row["gw_id"] for row in found.foreground], found.summary["n_gw"]) == (["170817_124104"], 478)
 
 
 def test_every_node_type_runs_on_the_pool(pool, demo, trained):

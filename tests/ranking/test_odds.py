@@ -60,6 +60,11 @@ def test_a_row_that_lacks_a_value_gets_the_mean_of_the_rows_that_have_it():
     assert unknown == pytest.approx((short + long) / 2)
 
 
+def test_the_only_row_with_an_snr_is_not_taken_for_the_loudest():
+    *others, only = probability("gamma", far_hz=[1e-3, 1e-4, 1e-5, np.nan], snr=[np.nan, np.nan, np.nan, 3])
+    assert only == pytest.approx(np.mean(others))
+
+
 RISING = {"gw": ("p_astro", "p_ns", "ifar_yr", "rho_hat"), "gamma": ("p_astro", "llr", "snr")}
 FALLING = {"gw": ("total_mass", "chirp_mass", "mass2", "ln_q_g"), "gamma": ("far_hz", "t90", "duration", "ln_q_gamma")}
 VALUES = {name: st.floats(1e-3, 1e3) for names in (*RISING.values(), *FALLING.values()) for name in names}

@@ -105,7 +105,16 @@ def test_one_pipeline_of_an_o4_release(o4):
     expected |= {"p_astro": 0.875, "p_ns": 0.75, "skymap": f"{o4}/archive/pycbc/GW1/bayestar.fits"}
     assert found.row(0).items() >= expected.items()
     assert found["ifar_yr"] == pytest.approx(1e9 / 31557600)
-    assert lists.gw(o4, "triggers = SearchSummaryTable.hdf5\nrows = pipeline:cwb\nmaps = archive")["p_astro"] == 0.5
+    unmodelled = lists.gw(o4, "triggers = SearchSummaryTable.hdf5\nrows = pipeline:cwb\nmaps = archive")
+    assert unmodelled["p_astro"] == 0.5
+    assert "For 1 of 1 GW triggers, p_astro and p_ns are another pipeline's." in unmodelled.notes
+
+
+def test_releases_of_both_layouts_join_and_a_multi_order_map_wins(o3, o4):
+    finer = o3 / f"search_data_products/pycbc_all_sky/H1L1-PYCBC_AllSky-{SECOND}-1.multiorder.fits"
+    finer.touch()
+    found = lists.gw(o3, "triggers = search_data_products *.hdf5\nrows = pipeline:pycbc pipeline:pycbc_all_sky")
+    assert (len(found), found["skymap"][0], found["id"][-1]) == (3, str(finer), "GW1")
 
 
 @pytest.mark.parametrize(

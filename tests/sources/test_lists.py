@@ -105,6 +105,14 @@ def test_an_mjd_counts_from_its_days_midnight(day, fraction):
     assert gps_from_mjd(np.array([day + fraction]))[0] == pytest.approx(expected, abs=2e-6, rel=0)
 
 
+def test_advice_prefers_the_finer_time_and_asks_for_a_whole_position(folder):
+    (folder / "g.csv").write_text("date,tTrigger,ra,dec,radius\n2017-08-17T10:14:42,524657687.25,10,20,3\n")
+    with pytest.raises(InputError, match=r"columns = met:ttrigger ra_deg:ra dec_deg:dec sigma_deg:HEADING$"):
+        lists.gamma(folder, "triggers = g.csv\nsegments = on.txt")
+    with pytest.raises(InputError, match=r"has no column sigma_deg.*Its columns are date, ttrigger, ra, dec, radius\."):
+        lists.gamma(folder, "triggers = g.csv\nsegments = on.txt\ncolumns = met:ttrigger ra_deg:ra dec_deg:dec")
+
+
 def test_a_heading_in_another_unit_is_refused(folder):
     (folder / "g.csv").write_text("gps_time,T90 (s),width [ms]\n1187000100,2,64\n")
     keys = "triggers = g.csv\nsegments = on.txt\nmissing-maps = uniform\ncolumns = "
@@ -175,7 +183,9 @@ BOTH_UNIFORM = ["workflow-gw:missing-maps:uniform", "workflow-gamma:missing-maps
 def test_times_alone_make_a_search_and_its_pages_say_what_is_missing(folder):
     ini = search_ini(folder, "gps\n1187000100\n1187000500\n", "gps\n1187000103\n1187000700\n1187000900\n", "odds")
 
-    (pair,) = make_and_run(folder / "run", ini, overrides=BOTH_UNIFORM, pages=True).foreground
+    (pair,) = make_and_run(
+        folder / "run", ini, overrides=[*BOTH_UNIFORM, "coinc:sky-overlap:earth-avoiding"], pages=True
+    ).foreground
 
     assert (pair["dt"], pair["i_sky"], pair["llr"]) == (3, pytest.approx(1, abs=1e-5), None)
     for page in "index.html", "open_box/index.html":
@@ -193,7 +203,7 @@ def test_times_alone_make_a_search_and_its_pages_say_what_is_missing(folder):
         ("workflow-gamma:min-llr:5", "have no llr, which the cut min-llr needs"),
         ("workflow-gamma:drop-templates:*:soft", "have no spectrum, which the cut drop-templates needs"),
         ("coinc:statistic:raven", r"statistic = raven needs .*Its columns are gps, ifar\..*columns = ifar_yr:ifar"),
-        ("coinc:sky-overlap:earth-avoiding", "Give the Earth's position"),
+        ("coinc:statistic:full", "lists have the columns for are: odds. Choose among them in .coinc. statistic"),
     ],
 )
 def test_a_column_is_needed_only_by_what_uses_it(folder, capsys, override, message):

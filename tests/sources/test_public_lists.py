@@ -135,7 +135,7 @@ def test_gbm_triggers_keep_bursts_and_only_gbms_own_positions(data, tmp_path):
 
     width = numbers(rows, "error_radius") / 1.5152 * own
     expected = {"sigma_deg": np.hypot(width, CORE), "tail_sigma_deg": np.hypot(width, TAIL)}
-    expected |= {"ra_deg": numbers(rows, "ra") * own, "duration": numbers(rows, "trigger_timescale") / 1000}
+    expected |= {"ra_deg": numbers(rows, "ra") * own, "trigger_timescale": numbers(rows, "trigger_timescale")}
     assert_same(found, Time([row["trigger_time"] for row in rows]).gps, [row["name"] for row in rows], **expected)
     assert (len(found), found.dropped) == (4182, {"not classified as a burst": 12319 - 4182})
     all_kinds = " ".join({f"trigger_type:{row['trigger_type']}" for row in everything})
@@ -162,7 +162,7 @@ def test_gbm_bursts_alone_and_joined_to_their_positions(data, tmp_path):
     positions = lists.gamma(tmp_path, f"triggers = {path.parent}/gbm_trigcat_2008_2026.csv")
     joined = lists.gamma(tmp_path, f"triggers = {path} {path.parent}/gbm_trigcat_2008_2026.csv")
 
-    assert joined.dropped["joined to the same burst in an earlier file"] == 3392
+    assert joined.dropped["joined to the same trigger in an earlier file"] == 3392
     np.testing.assert_equal(joined["t90"][np.isin(joined["id"], found["id"])], found["t90"])
     for name in "id", "ra_deg", "sigma_deg", "followed_up":
         np.testing.assert_equal(joined[name], positions[name])
@@ -211,6 +211,22 @@ def test_swift_keeps_the_bursts_that_it_found_itself(data, tmp_path):
         "not found by Swift on its own": 1804 - len(own),
         "listed with no time": len(own) - len(rows),
     }
+
+
+def test_choosing_rows_does_not_shorten_a_catalogues_live_time(data, tmp_path):
+    keys = f"triggers = {data}/lists/gamma/swift_grb_table.tsv\n{UNIFORM}\ncolumns = duration:t90"
+    whole, one = lists.gamma(tmp_path, keys), lists.gamma(tmp_path, f"{keys}\nrows = GRB:230911C")
+
+    assert (one["duration"].tolist(), one.segments.tolist()) == ([16.21], whole.segments.tolist())
+    assert spans.duration_s(one.segments) == pytest.approx(np.ptp(whole["time_us"]) / 1e6, abs=7200)
+
+
+def test_two_catalogues_that_name_the_same_bursts_differently_are_warned_of(data, tmp_path):
+    found = lists.gamma(
+        tmp_path, f"triggers = {data}/lists/gamma/perera* {data}/lists/gamma/fermigbrst_2008*\n{UNIFORM}"
+    )
+
+    assert any("Warning" in note and "each counts twice" in note for note in found.notes)
 
 
 def test_grbweb(data, tmp_path):

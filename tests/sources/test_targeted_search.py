@@ -226,3 +226,30 @@ def test_clustering_in_each_blocks_job_gives_what_one_job_does(tmp_path, monkeyp
     assert (bins_of(pieces.table), pieces.dropped) == (bins_of(whole.table), whole.dropped)
     assert whole.dropped["clustered with a louder bin"] > 100
     assert len(whole) + sum(whole.dropped.values()) == 300
+
+
+def test_only_selected_triggers_decide_whether_maps_carry_the_start_or_the_centre(tmp_path):
+    write_merged(tmp_path / "merged", [(8.512, 1.024, 1, 9), (9.024, 1.024, 0, 8), (8.6, 8.192, 2, 50)], [(0, 20)])
+    for name, start in ("a.fit", 8), ("b.fit", 8.512):
+        write_map(tmp_path / "merged" / name, TRIGTIME=MET + start)
+
+    found = ingest(tmp_path, "targeted-search = merged\ndrop-templates = 8.192:soft")
+
+    assert [path[-5:] for path in found["skymap"]] == ["a.fit", "b.fit"]
+
+
+def test_a_bin_outside_the_segments_and_in_the_next_block_takes_no_map_away(tmp_path):
+    edge = 100 - GPS % 10
+    bins = [
+        (edge - 0.744, 0.512, 1, 9),
+        (edge + 1.048, 4.096, 0, 8),
+        (edge - 20, 1.024, 1, 9),
+        (edge + 30, 1.024, 1, 9),
+    ]
+    write_merged(tmp_path / "merged", bins, [(0, edge), (edge + 20, edge + 40)])
+    for start in edge - 1, edge - 20.512, edge + 29.488:
+        write_map(tmp_path / f"merged/{start}.fit", TRIGTIME=MET + start)
+
+    found = ingest(tmp_path, "targeted-search = merged\nblock-duration = 10\nmissing-maps = drop")
+
+    assert (len(found), found.dropped) == (3, {"outside the segments": 1})

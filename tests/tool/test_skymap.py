@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow.core.errors import InputError
-from gwgbm_workflow.core.triggers import join
+from gwgbm_workflow.core.triggers import TriggerSet, join
 from gwgbm_workflow.localise import failures, routes
 from tests.gw_files import START, QuickBayestar, copy_run, flat, one, read_gw, refusal, skymap
 
@@ -141,3 +141,9 @@ def test_bayestar_on_a_coinc_file_gives_the_map_that_its_own_program_gave(tmp_pa
         [header["log_bci"], header["log_bsn"]], abs=1e-3
     )
     assert block.notes == [routes.FROM_SERIES]
+
+
+def test_triggers_whose_map_was_not_tried_do_not_dilute_the_failures():
+    table = {"time_us": np.arange(1000), "out_of_reach": np.arange(1000) >= 5}
+    with pytest.raises(InputError, match="5 of 10 GW sky maps failed"):
+        failures.check_failed_fraction(TriggerSet.of("gw", table, dropped={failures.FAILED: 5}), 0.01)

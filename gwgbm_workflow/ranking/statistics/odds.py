@@ -69,7 +69,11 @@ def _from_far(ifar_yr: Array, signals_per_yr: float | Array, slope: float) -> Ar
 
 
 def _ifar_from_rank(run: TriggerSet, triggers: TriggerSet, column: str) -> Array:
-    return 1 / JULIAN_YEAR_S / rates.listed_rate_hz(run, triggers, column)
+    """A rank says something only if most of the list has the value. The other rows are taken to be like those."""
+    known = np.count_nonzero(~run.lacks(column))
+    if 2 * known <= len(run):
+        return np.full(len(triggers), np.nan)
+    return known / len(run) / JULIAN_YEAR_S / rates.listed_rate_hz(run, triggers, column)
 
 
 def _has_neutron_star(triggers: TriggerSet) -> _Sources:

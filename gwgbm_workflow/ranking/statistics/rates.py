@@ -25,14 +25,16 @@ def ln_noise_over_signal(ifar_yr: Array, signals_per_yr: float | Array, slope: f
 
 
 def listed_rate_hz(run: TriggerSet, triggers: TriggerSet, column: str) -> Array:
-    """Return the rate of a run's triggers that are at least as loud as each of some. Every trigger counts itself.
+    """Return the rate of a run's triggers that are at least as loud as each of some.
+
+    ``triggers`` is the run itself, or else triggers that are added to it one by one. Either way each counts itself.
 
     >>> run = TriggerSet.of("gamma", {"time_us": np.arange(3), "llr": np.array([7, 5, 7])}, np.array([[0, 10**7]]))
-    >>> added = TriggerSet.of("gamma", {"time_us": np.array([8, 9]), "llr": np.array([6, 20])})
+    >>> added = TriggerSet.of("gamma", {"time_us": np.array([0, 9]), "llr": np.array([6, 20])})
     >>> listed_rate_hz(run, run, "llr").tolist(), listed_rate_hz(run, added, "llr").tolist()
     ([0.2, 0.3, 0.2], [0.3, 0.1])
     """
     known = np.sort(run[column][~np.isnan(run[column])])
     louder = len(known) - np.searchsorted(known, triggers[column])
-    count = np.maximum(louder + ~np.isin(triggers["time_us"], run["time_us"]), 1)
+    count = np.maximum(louder + (triggers is not run), 1)
     return np.where(np.isnan(triggers[column]), np.nan, count / max(spans.duration_s(run.segments), 1e-6))

@@ -74,10 +74,6 @@ class GbmTriggers(GbmBursts):
     def unwanted(self, table: UserTable) -> dict[str, Array]:
         return {"not classified as a burst": _text(table, "trigger_type") != "grb"}
 
-    def derived(self, table: UserTable) -> dict[str, Array]:
-        timescale_ms = table.numbers("trigger_timescale", empty_ok=True)
-        return super().derived(table) | {"duration": np.where(timescale_ms > 0, timescale_ms / 1000, np.nan)}
-
 
 class Perera(Catalogue):
     name, title = "perera", "Perera et al.'s sub-threshold GBM list"
@@ -141,8 +137,7 @@ class Grbweb(Catalogue):
         "dec_deg": "decl",
         "sigma_deg": "pos_error",
     }
-    missing = ("-999", "None")
-    systematic_error = "gbm"
+    missing = ("-999", "None")  # its widths have GBM's systematic error in them already
 
     def followed_up(self, table: UserTable) -> Array:
         return _text(table, "gbm_located") != "true"

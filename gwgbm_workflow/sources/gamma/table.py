@@ -14,7 +14,7 @@ from ...core.spans import JULIAN_YEAR_S
 from ...core.triggers import EARTH_COLUMNS, POSITION_COLUMNS, TriggerSet, completed, default_ids
 from ...formats.segments import read_segments
 from ...formats.tables import UserTable
-from ..lists import values
+from ..lists import advice, values
 from ..lists.opening import RATES, Choices, Layout, Opened, open_list
 from ..lists.source import TableSource, table_options
 from . import burst_maps, positions
@@ -53,6 +53,13 @@ def _position(opened: Opened, partial_ok: bool) -> Table:
         unusable = followed_up | np.isnan(list(given.values())).any(axis=0)
         if catalogue or all(name in table for name in POSITION_COLUMNS):
             table = table.with_columns(**{name: np.where(unusable, np.nan, column) for name, column in given.items()})
+    absent = [name for name in POSITION_COLUMNS if name not in table]
+    if 0 < len(absent) < len(POSITION_COLUMNS):
+        given_names = list(table.headings.items())
+        raise InputError(
+            f"{table.path}: has no column {absent[0]}, and a position needs {', '.join(POSITION_COLUMNS)}. "
+            f"{advice.mending(opened.whole, 'gamma', given_names, absent[0])}"
+        )
     found = _disc(table, POSITION_COLUMNS, 360)
     table.refuse(
         found["sigma_deg"] < 1e-9,
@@ -139,7 +146,10 @@ class GammaTable(GammaSource, TableSource):
             )
         if not are_catalogues:
             raise InputError(f"[{SECTION}] segments is missing. Give the time that was searched.")
-        times = [own["time_us"] for _, own in self.opened if len(own)]
+        tables = [file.table for file, _ in self.opened]
+        if self["rows"]:  # the instrument observed for as long, whichever bursts are chosen
+            tables = [open_list(table.path, LAYOUT, replace(self.choices, rows=())).table for table in tables]
+        times = [table.time_us() for table in tables if len(table)]
         # In whole hours, since the closed box shows the segments' ends and must show no trigger's time.
         segments = spans.widened(
             np.array([(time.min(), time.max() + 1) for time in times], np.int64).reshape(-1, 2), 3600

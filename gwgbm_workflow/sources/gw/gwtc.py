@@ -54,10 +54,11 @@ def _by_second(paths: Iterable[Path]) -> dict[str, list[Path]]:
 
 
 def _companion(coinc_file: Path, by_second: dict[str, list[Path]]) -> Path | None:
-    """Return the file with the same GPS second in its name. Of several, one that begins like the coinc file."""
+    """Return the file with the same GPS second in its name. Of several, one like it, and a multi-order one."""
     stem = coinc_file.name.partition(".xml")[0]
     found = by_second.get(stem.split("-")[-2], [])
     found = [each for each in found if each.name.startswith(stem)] or found
+    found = [each for each in found if "multiorder" in each.name] or found
     if len(found) > 1:
         raise InputError(
             f"{found[0]} and {found[1]}: could each belong to {coinc_file.name}. Move one out of the folder."
@@ -96,6 +97,8 @@ def _joined(own: UserTable, summary: UserTable) -> UserTable:
     for name in ("gps_time", "p_bns", "p_nsbh", "p_terrestrial", "skymap_file", "dq_status", "instruments"):
         if name in summary and name not in own:
             added[name] = (summary.seconds(name) if name == "gps_time" else np.array(summary.cells(name), str))[rows]
+    if "pipeline" in summary:
+        added["preferred_pipeline"] = np.array(summary.cells("pipeline"), str)[rows]
     return own.with_columns(**added).renamed({"id": key})
 
 
@@ -118,17 +121,13 @@ class GwtcRelease(GwSource, WholeList):
         return "triggers" if is_release else None
 
     def _pipeline(self, present: Iterable[str]) -> str:
-        """Return the plain name of the one pipeline that is searched."""
+        """Return the plain name of the one pipeline of a release that is searched."""
         names, rows = sorted(set(present)), self["rows"] or []
-        chosen = {_plain(value) for _, value in rows} or set(map(_plain, names))
-        if (
-            len(chosen) > 1
-            or not chosen <= set(map(_plain, names))
-            or any(key.lower() != "pipeline" for key, _ in rows)
-        ):
+        chosen = {_plain(name) for name in names if not rows or _plain(name) in (_plain(value) for _, value in rows)}
+        if len(chosen) != 1 or any(key.lower() != "pipeline" for key, _ in rows):
             raise InputError(
                 f"{self.where('triggers')} holds the pipelines {', '.join(names)}, and a search takes one of them. "
-                f"Choose it in [{SECTION}], as in rows = pipeline:{names[0]}"
+                f"Choose one for each release in [{SECTION}], as in rows = pipeline:{names[0]}"
             )
         return chosen.pop()
 
@@ -178,7 +177,8 @@ class GwtcRelease(GwSource, WholeList):
             )
         pipeline = self._pipeline(members)
         own = read_table(file, member=next(name for name in members if _plain(name) == pipeline))
-        whole = _joined(own, read_table(file, member=_SUMMARY))
+        summary = read_table(file, member=_SUMMARY)
+        whole = _joined(own, summary)
         whole.require("gps_time", "combined_far")
         vetoed = np.strings.lower(whole.text("dq_status", empty_ok=True)) == "dq_veto"
         table = whole.take(~vetoed)
@@ -192,6 +192,11 @@ class GwtcRelease(GwSource, WholeList):
         found = replace(
             found, dropped={"vetoed in the release for data quality": int(vetoed.sum())} if vetoed.any() else {}
         )
+        if "pipeline" in summary and "p_terrestrial" not in own:
+            others = sum(_plain(name) != pipeline for name in table.cells("preferred_pipeline"))
+            found = found.noted(
+                f"For {others:,} of {len(found):,} GW triggers, p_astro and p_ns are another pipeline's."
+            )
         self.used += (file,)
         return found.noted(f"GW triggers are those of the pipeline {pipeline} in a GWTC release.")
 

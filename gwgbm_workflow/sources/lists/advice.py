@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
+from ...core.triggers import POSITION_COLUMNS
 from ...formats import times
 from ...formats.tables import UserTable
 
@@ -65,8 +66,13 @@ def guesses(table: UserTable, instrument: str, taken: Sequence[str] = ()) -> dic
     """Return the headings that look like those of our columns which the table lacks, by our name."""
     have, found = {*table.names, *taken}, {}
     if have.isdisjoint(("gps_time", "gps", "met", "utc", "mjd")):
-        for heading in filter(_TIME_NAME.search, table.names):
-            if system := next((_time_system(cell, heading) for cell in _first_cells(table, heading)), None):
+        firsts = {
+            heading: cells[0]
+            for heading in filter(_TIME_NAME.search, table.names)
+            if (cells := _first_cells(table, heading))
+        }
+        for heading in sorted(firsts, key=lambda heading: "." not in firsts[heading]):  # whole seconds come last
+            if system := _time_system(firsts[heading], heading):
                 found[system] = heading
                 break
     plain = {bare(heading).replace("_", ""): heading for heading in reversed(table.names)}
@@ -95,6 +101,8 @@ def mending(table: UserTable, instrument: str, given: Sequence[tuple[str, str]],
     stand_ins = {"gps_time": ("met", "utc", "mjd"), "ifar_yr": ("far_hz", "far_per_yr"), "skymap": ("ra_deg",)}
     if guessed.keys().isdisjoint((wanted, *stand_ins.get(wanted, ()))):
         guessed[wanted] = "HEADING"
+    if "ra_deg" in guessed:
+        guessed |= {name: "HEADING" for name in POSITION_COLUMNS if name not in (*guessed, *table.names, *dict(given))}
     return (
         f"{listed_columns(table)} If these hold what we read, in our units, put this in [workflow-{instrument}]: "
         f"{columns_line(given, guessed)}"

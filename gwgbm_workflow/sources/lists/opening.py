@@ -164,17 +164,18 @@ def open_list(path: Path, layout: Layout, choices: Choices) -> Opened:
             dropped[reason], kept = count, kept & ~rows
 
     table = source = whole.take(kept)
-    headings = _users_headings(source, choices, layout.instrument)
-    named = set(headings)
+    named: set[str] = set()
     if catalogue:
         renames = {name: heading for name, heading in catalogue.renames.items() if heading in source}
         derived = catalogue.derived(source)
         table = _with_our_names(table, source, renames).with_columns(**derived)
-        named |= {*renames, *derived}
+        named = {*renames, *derived}
+        source = replace(source, columns=[*source.columns, *table.without(*source.names).columns])
+    headings = _users_headings(source, choices, layout.instrument)
     table = _with_our_names(table, source, headings)
     if not any(name in table for name in TIMES):
         raise InputError(
             f"{path}: has no column gps_time (nor met, utc or mjd). "
             f"{advice.mending(whole, layout.instrument, choices.columns, 'gps_time')}"
         )
-    return Opened(table, whole, catalogue, named, dropped, matched)
+    return Opened(table, whole, catalogue, {*named, *headings}, dropped, matched)

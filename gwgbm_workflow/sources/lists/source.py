@@ -12,12 +12,12 @@ from ...core.columns import Array
 from ...core.errors import InputError
 from ...core.options import Option, column_pair, path, words
 from ...core.spans import SECOND
-from ...core.triggers import TriggerSet
+from ...core.triggers import EARTH_COLUMNS, TriggerSet
 from ..base import WholeList
 from . import advice
 from .opening import Choices, Layout, Opened, open_list
 
-_SAME_BURST_US = 5 * SECOND
+_SAME_EVENT_US = 5 * SECOND
 
 
 def table_options(section: str, what: str) -> tuple[Option, ...]:
@@ -95,13 +95,14 @@ class TableSource(WholeList):
 
     def _without_repeats(self, found: TriggerSet) -> TriggerSet:
         """Refuse a trigger that two files hold, unless they are catalogues, which then fill each other's gaps."""
-        known = np.concatenate([np.full(len(part), bool(file.catalogue)) for file, part in self.opened])
+        file_of = np.repeat(np.arange(len(self.opened)), [len(part) for _, part in self.opened])
+        known = np.array([bool(file.catalogue) for file, _ in self.opened])[file_of]
         rows = np.arange(len(found))
         for key in found["id"], self.identity(found):
             _, first, index = np.unique(key, return_index=True, return_inverse=True)
             first = first[index]
-            same_burst = known & known[first] & (abs(found["time_us"] - found["time_us"][first]) < _SAME_BURST_US)
-            if len(clash := np.flatnonzero((first != rows) & ~same_burst)):
+            same_event = known & known[first] & (abs(found["time_us"] - found["time_us"][first]) < _SAME_EVENT_US)
+            if len(clash := np.flatnonzero((first != rows) & ~same_event)):
                 places = " and ".join(self._place(row) for row in (first[clash[0]], clash[0]))
                 raise InputError(
                     f"{places}: hold the same trigger, or the same id ({str(key[clash[0]])!r}). Give each trigger "
@@ -115,7 +116,19 @@ class TableSource(WholeList):
             is_gap = ~column if column.dtype.kind == "b" else found.lacks(name)
             fills = later[is_gap[origin[later]] & ~is_gap[later]]
             column[origin[fills]] = column[fills]
-        return replace(found, table=table).without(origin != rows, "joined to the same burst in an earlier file")
+        found = replace(found, table=table).without(origin != rows, "joined to the same trigger in an earlier file")
+        return found.noted(*self._overlap_warning(found["time_us"], file_of[origin == rows]))
+
+    def _overlap_warning(self, time_us: Array, file_of: Array) -> list[str]:
+        order = np.argsort(time_us)
+        count = np.count_nonzero((np.diff(time_us[order]) < _SAME_EVENT_US) & (np.diff(file_of[order]) != 0))
+        if not count:
+            return []
+        return [
+            f"Warning: {count:,} {triggers.TITLES[self.instrument]} triggers lie within {_SAME_EVENT_US // SECOND} s "
+            "of one in another file. If the files list the same events under other names, each counts twice and the "
+            "IFARs are too low. Search such lists one at a time."
+        ]
 
     @abstractmethod
     def identity(self, found: TriggerSet) -> Array:
@@ -133,7 +146,9 @@ class TableSource(WholeList):
         for file, found in self.opened:
             if len(rows := np.flatnonzero(found["id"] == trigger_id)):
                 place = f"It is in {file.table.path}, {file.table.row_name(rows[0])}."
-                if file.catalogue or not found.lacks(advice.read_as(column)).all():
+                if column == "duration" and found.lacks(column).all() and not found.lacks("t90").all():
+                    return f"{place} To let T90 stand in for it, add duration:t90 to [{self.section}] columns."
+                if file.catalogue or column in EARTH_COLUMNS or not found.lacks(advice.read_as(column)).all():
                     return place
                 return f"{place} {advice.mending(file.whole, self.instrument, self.choices.columns, column)}"
         return ""

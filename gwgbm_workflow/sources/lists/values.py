@@ -56,7 +56,9 @@ def positive(table: UserTable, name: str) -> Array:
 def probability(table: UserTable, name: str) -> Array:
     values = table.numbers(name, empty_ok=True)
     table.refuse(
-        (values < 0) | (values > 1 + 1e-6), name, "is not from 0 to 1. Correct it, or list it in missing-values."
+        (values < 0) | (values > 1 + 1e-6),
+        name,
+        "is not from 0 to 1. Give a probability, not a percentage, or list it in missing-values.",
     )
     return np.minimum(values, 1)
 

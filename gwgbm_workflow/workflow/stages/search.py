@@ -71,6 +71,14 @@ def check_needs(config: Config, store: Store, statistics: Sequence[str]) -> None
         with collect(problems):
             needs.require(expected, needed, optional, ingest.preview.source.advice)
     if problems:
+        possible = [
+            name for name, statistic in STATISTICS.items() if needs.are_met(statistic.needs, store.gw.expected, gamma)
+        ]
+        if not set(statistics) <= set(possible):
+            problems.append(
+                f"The statistics that these lists have the columns for are: {', '.join(possible)}. Choose among them "
+                f"in [coinc] statistic{' and [workflow-injections] compare' if statistics[1:] else ''}."
+            )
         raise InputError("\n  ".join(problems))
 
 

@@ -67,16 +67,19 @@ def index(paths: list[str]) -> Table:
     }
 
 
-def match(table: Table, maps: Table, telling: Array) -> Table:
-    """Return ``skymap``, filled where exactly one map of an index has a bin's time, and that ``map_time_us`` or 0.
+def stamp_us(table: Table, at_start: bool) -> Array:
+    """Return the time on each bin's map. Some versions stamp a map with its bin's centre, and some with the start."""
+    return table["time_us"] - half_width_us(table) if at_start else table["time_us"]
 
-    Some versions stamp a map with its bin's centre and some with the start. The one that more of the rows ``telling``
-    fit holds for all.
-    """
-    unmapped = table["skymap"] == ""
-    readings = table["time_us"], table["time_us"] - half_width_us(table)
-    voters = telling[unmapped[telling]]
-    time_us = max(readings, key=lambda time_us: np.count_nonzero(_near(maps["time_us"], time_us[voters])[1]))
+
+def fitting(table: Table, maps: Table, at_start: bool) -> int:
+    """Count the triggers with no map of their own whose stamp a map of the index has."""
+    return int(np.count_nonzero(_near(maps["time_us"], stamp_us(table, at_start)[table["skymap"] == ""])[1]))
+
+
+def match(table: Table, maps: Table, at_start: bool) -> Table:
+    """Return ``skymap``, filled where exactly one map of an index has a bin's stamp, and that ``map_time_us`` or 0."""
+    unmapped, time_us = table["skymap"] == "", stamp_us(table, at_start)
     first, count = _near(maps["time_us"], time_us)
     matched = np.append(maps["skymap"], "")[np.where(count == 1, first, -1)]
     return {"skymap": np.where(unmapped, matched, table["skymap"]), "map_time_us": np.where(unmapped, time_us, 0)}

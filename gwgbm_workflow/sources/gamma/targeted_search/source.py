@@ -1,5 +1,6 @@
 """The source of Targeted Search results."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from ....core.options import Option, path, positive, switch
 from ....core.spans import Spans
 from ....core.triggers import TriggerSet, completed
 from ....formats.times import check_against_segments
-from ...base import WholeList
+from ...base import WholeList, configured_time
 from ..base import MAPS, SECTION, GammaSource, cut_llr, cut_templates, cut_time
 from . import maps, results, thinning, windows
 
+_VOTERS_AT_ONCE = 20_000
+_DECISIVE_LEAD = 500
 _OPTIONS = (
     Option(
         SECTION,
@@ -88,13 +91,30 @@ class TargetedSearch(GammaSource, WholeList):
                 "No position history was given: time in the South Atlantic Anomaly is left out only if the searched "
                 "time lacks it."
             )
-        group = thinning.groups(found.table)
-        found = found.with_columns(window=thinning.renumbered(found["window"], group))
+        found = found.with_columns(window=thinning.renumbered(found["window"], thinning.groups(found.table)))
         if folders := self["maps"] or {path.parent for path in paths if results.is_merged(path)}:
             files = maps.find(folders)
             index = self.remember("TARGETED_SEARCH_MAPS", files, None, lambda: {"maps": maps.index(files)})
-            found = found.with_columns(**maps.match(found.table, index["maps"], thinning.peaks(found["llr"], group)))
+            found = self._with_maps(found, index["maps"])
         return found
+
+    def _stamps_at_start(self, found: TriggerSet, index: Table) -> bool:
+        """Say whether more of the selected triggers fit a map by their start than by their centre."""
+        points, lead = self.split_points(found), 0
+        edges = np.unique(points[np.searchsorted(points, [*range(0, len(found), _VOTERS_AT_ONCE), len(found)])])
+        for start, stop in itertools.pairwise(edges):
+            voters = self.select(found.take(slice(start, stop))).table
+            lead += maps.fitting(voters, index, at_start=True) - maps.fitting(voters, index, at_start=False)
+            if abs(lead) >= _DECISIVE_LEAD:
+                break
+        return lead > 0
+
+    def _with_maps(self, found: TriggerSet, index: Table) -> TriggerSet:
+        matched = maps.match(found.table, index, self._stamps_at_start(found, index))
+        # A bin that the time cuts remove is no rival for a map, even where a neighbouring block sees it uncut.
+        searched = spans.contains(spans.intersect(found.segments, configured_time(self.config)), found["time_us"])
+        matched["map_time_us"][~searched & (matched["map_time_us"] != 0)] = -1
+        return found.with_columns(**matched)
 
     def split_points(self, listing: TriggerSet) -> Array:
         return np.r_[0, np.flatnonzero(np.diff(thinning.groups(listing.table))) + 1, len(listing)]

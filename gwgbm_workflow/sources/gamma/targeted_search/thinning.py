@@ -19,11 +19,6 @@ def groups(table: Table) -> Array:
     return np.r_[0, np.cumsum(apart)][: len(start)]
 
 
-def peaks(llr: Array, group: Array) -> Array:
-    """Return the row of each group's loudest bin, which no thinning removes."""
-    return np.lexsort((-llr, group))[np.unique(group, return_index=True)[1]]
-
-
 def renumbered(window: Array, group: Array) -> Array:
     """Number windows within each group, so that no row changes when other results are added."""
     _, first, inverse = np.unique(group * (window.max(initial=0) + 1) + window, return_index=True, return_inverse=True)
