@@ -137,6 +137,16 @@ def test_sexagesimal_positions_and_the_systematic_error_of_any_table(folder):
     )
 
 
+def test_one_odd_name_does_not_hide_a_catalogue_and_its_bad_values_are_refused_at_once(folder):
+    rows = "name,trigger_time,t90,ra,dec,error_radius\nmine,57982.4,9,10,20,0\nGRB170817908,57982.9,2.6,83,50,3\n"
+    (folder / "b.csv").write_text(rows)
+    assert lists.gamma(folder, "triggers = b.csv")["followed_up"].tolist() == [True, False]
+
+    (folder / "b.csv").write_text(rows.replace("2.6", "long"))
+    with pytest.raises(InputError, match="line 3: t90 = 'long' is not a number"):
+        lists.gamma(folder, "triggers = b.csv")
+
+
 @pytest.mark.parametrize("edition", [2, 4])
 def test_ogc_hdf5_in_its_documented_layout(folder, edition):
     table = {

@@ -39,12 +39,9 @@ class GbmBursts(Catalogue):
     systematic_error = "gbm"
 
     def recognises(self, table: UserTable) -> bool:
-        names = [name for name in ("trigger_name", "name") if name in table]
-        return (
-            super().recognises(table)
-            and bool(names)
-            and all(re.search(r"\d{7}", cell) for cell in table.cells(names[0])[:9])
-        )
+        """Other missions' catalogues have such headings too, but not GBM's names."""
+        names = (cell for name in ("trigger_name", "name") if name in table for cell in table.cells(name))
+        return super().recognises(table) and (not len(table) or any(map(burst_number, names)))
 
     def derived(self, table: UserTable) -> dict[str, Array]:
         names, numbered = (table.text(name, empty_ok=True).tolist() for name in ("name", "trigger_name"))

@@ -169,7 +169,7 @@ def open_list(path: Path, layout: Layout, choices: Choices) -> Opened:
         renames = {name: heading for name, heading in catalogue.renames.items() if heading in source}
         derived = catalogue.derived(source)
         table = _with_our_names(table, source, renames).with_columns(**derived)
-        named = {*renames, *derived}
+        named = {*catalogue.heading, *renames, *derived}
         source = replace(source, columns=[*source.columns, *table.without(*source.names).columns])
     headings = _users_headings(source, choices, layout.instrument)
     table = _with_our_names(table, source, headings)
