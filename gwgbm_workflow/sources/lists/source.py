@@ -1,5 +1,6 @@
 """The source of one or more tables."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,6 +19,20 @@ from . import advice
 from .opening import Choices, Layout, Opened, open_list
 
 _SAME_EVENT_US = 5 * SECOND
+
+
+def _split_numbers(word: str) -> list[str]:
+    """Return the numbers of a list that was typed as one word.
+
+    >>> _split_numbers("-1,-999"), _split_numbers("-1 99,"), _split_numbers("-9,5"), _split_numbers("not known")
+    (['-1', '-999'], ['-1', '99'], ['-9.5'], [])
+    """
+    parts = re.split(r"[,;]?\s+|;|,(?!\d)", word.strip(" ,;"))
+    return (
+        [part.replace(",", ".") for part in parts]
+        if all(re.fullmatch(r"[-+]?\d[\d.,e+-]*", part) for part in parts)
+        else []
+    )
 
 
 def table_options(section: str, what: str) -> tuple[Option, ...]:
@@ -53,7 +68,9 @@ class TableSource(WholeList):
 
     @property
     def choices(self) -> Choices:
-        return Choices(*(self[key] or () for key in ("columns", "rows", "missing-values")))
+        # Taken for one word, a list such as "-1,-999" would match no cell, and nothing would say so.
+        missing = [part for word in self["missing-values"] or () for part in (word, *_split_numbers(word))]
+        return Choices(self["columns"] or (), self["rows"] or (), missing)
 
     def check_columns(self) -> list[str]:
         return [f"{self.where('columns')} {problem}" for problem in self.choices.problems(self.layout)]
