@@ -110,23 +110,24 @@ class TableSource(WholeList):
                     f"{', '.join(map(repr, present[:20]))}{' and more' if present[20:] else ''}. Correct the value."
                 )
 
+    def _first_alike(self, found: TriggerSet, key: Array, file_of: Array) -> Array:
+        """Return for each row the first with the same key. Only catalogues may repeat one, and only for one event."""
+        _, first, index = np.unique(key, return_index=True, return_inverse=True)
+        first, known = first[index], np.array([bool(file.catalogue) for file, _ in self.opened])[file_of]
+        same_event = known & known[first] & (abs(found["time_us"] - found["time_us"][first]) < _SAME_EVENT_US)
+        if len(clash := np.flatnonzero((first != np.arange(len(found))) & ~same_event)):
+            places = " and ".join(self._place(row) for row in (first[clash[0]], clash[0]))
+            raise InputError(
+                f"{places}: hold the same trigger, or the same id ({str(key[clash[0]])!r}). Give each trigger once, "
+                "with an id of its own."
+            )
+        return first
+
     def _without_repeats(self, found: TriggerSet) -> TriggerSet:
         """Refuse a trigger that two files hold, unless they are catalogues, which then fill each other's gaps."""
-        file_of = np.repeat(np.arange(len(self.opened)), [len(part) for _, part in self.opened])
-        known = np.array([bool(file.catalogue) for file, _ in self.opened])[file_of]
-        rows = np.arange(len(found))
-        for key in found["id"], self.identity(found):
-            _, first, index = np.unique(key, return_index=True, return_inverse=True)
-            first = first[index]
-            same_event = known & known[first] & (abs(found["time_us"] - found["time_us"][first]) < _SAME_EVENT_US)
-            if len(clash := np.flatnonzero((first != rows) & ~same_event)):
-                places = " and ".join(self._place(row) for row in (first[clash[0]], clash[0]))
-                raise InputError(
-                    f"{places}: hold the same trigger, or the same id ({str(key[clash[0]])!r}). Give each trigger "
-                    "once, with an id of its own."
-                )
-            if key is found["id"]:
-                origin = first
+        rows, file_of = np.arange(len(found)), np.repeat(range(len(self.opened)), [len(own) for _, own in self.opened])
+        origin = self._first_alike(found, found["id"], file_of)
+        self._first_alike(found, self.identity(found), file_of)
         later = np.flatnonzero(origin != rows)[::-1]
         table = {name: column.copy() for name, column in found.table.items()}
         for name, column in table.items():
