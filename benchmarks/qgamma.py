@@ -26,7 +26,7 @@ SPAN_US = np.array([[1_164_556_817, 1_194_556_817]]) * 10**6
 EVALUATE = """
 import sys, numpy
 from pathlib import Path
-from gwgbm_workflow.io import models, triggers
+from gwgbm_workflow.store import models, triggers
 model, stored, output = map(Path, sys.argv[1:])
 numpy.save(output, models.read_qgamma(model).ln_q(triggers.read(stored, "gamma").table))
 """

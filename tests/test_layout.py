@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,6 +62,14 @@ def test_every_package_has_its_place_in_the_order():
     packages = {path.parent.name for path in (ROOT / "gwgbm_workflow").glob("*/__init__.py")}
     assert packages == {*MAY_IMPORT, "tool"}
     assert all(used <= set(list(MAY_IMPORT)[:n]) for n, used in enumerate(MAY_IMPORT.values()))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("[a-z]*.py")), ids=lambda path: path.stem)
+def test_a_benchmark_imports_what_exists(path):
+    """The text is searched too, since some benchmarks hand a script to another process."""
+    importlib.import_module(f"benchmarks.{path.stem}")
+    for line in re.findall(r"from gwgbm_workflow[\w.]* import [\w, ]+", path.read_text()):
+        exec(line, {})
 
 
 def test_every_tool_has_an_executable():
