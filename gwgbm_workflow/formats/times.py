@@ -121,7 +121,8 @@ def check_against_segments(time_us: Array, segments: Spans, triggers_name: objec
     if outside <= total / 2:
         return
     remedy = "Check that both are of the same run. To search part of a run, set [workflow] start-time and end-time."
-    share = spans.duration_s(segments) * SECOND / max(np.ptp(time_us), 1)
+    # The list's span is judged from its middle 80%, so that one stray time does not make it long.
+    share = spans.duration_s(segments) * SECOND / max(np.ptp(np.percentile(time_us, [10, 90])) / 0.8, 1)
     is_long_list = share < 0.5 and total - outside >= max(1, total * share / 2)
     for offset, cause in (
         (MET_TO_GPS, "The trigger times look like Fermi MET, not GPS: name their column met."),

@@ -36,6 +36,9 @@ def test_bursts_without_t90_are_counted_and_a_plain_list_is_taken_whole(tmp_path
     path.write_text("met\n524666471.474598\n")
     assert samples.read_bursts(path, 10, 20)[0]["time_us"].tolist() == [GRB_170817A_US]
 
+    path.write_text("trigger_time,t90\n57982.528547160,1\n")
+    assert samples.read_bursts(path, 0, 2)[0]["time_us"].tolist() == [pytest.approx(GRB_170817A_US, abs=100)]
+
 
 @pytest.mark.parametrize(
     "text, message",
@@ -44,7 +47,7 @@ def test_bursts_without_t90_are_counted_and_a_plain_list_is_taken_whole(tmp_path
         ("gps_time,T90 (s)\n1187008884.5,30\n", r"column t90 has \(s\) after it"),
         ("gps_time,t90\n1187008884.5,-1\n", "line 2: t90"),
         ("gps_time,t90\n1187008884.5,30\n", "0 of 1 listed bursts.*Widen"),
-        ("trigger_time,t90\n57982.5285,1\n", "ISO 8601"),
+        ("trigger_time,t90\n08/17/17 12:41:06,1\n", "ISO 8601"),
     ],
 )
 def test_a_bad_catalogue_is_refused(tmp_path, text, message):

@@ -67,3 +67,17 @@ def test_most_triggers_outside_their_segments(offset, cause):
     times.check_against_segments(time_us + 500 * SECOND, segments, "a.csv", "a.txt")
     with pytest.raises(InputError, match=rf"a\.csv: \d+ of 10 triggers .* a\.txt.*{cause}"):
         times.check_against_segments(time_us + offset * SECOND, segments, "a.csv", "a.txt")
+
+
+def test_a_long_list_passes_if_the_segments_hold_their_share_of_it():
+    start, day = 1_187_000_000 * SECOND, 86_400 * SECOND
+    daily = start + np.arange(1000) * day
+
+    def check(time_us, first_day, last_day):
+        times.check_against_segments(time_us, start + np.array([[first_day, last_day]]) * day, "a.csv", "a.txt")
+
+    check(daily, 300, 400)
+    with pytest.raises(InputError, match="990 of 1000 triggers lie outside"):
+        check(daily, 990, 1090)
+    with pytest.raises(InputError, match="91 of 101 triggers lie outside"):
+        check(np.append(daily[:100], daily[-1]), 90, 190)

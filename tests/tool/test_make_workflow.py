@@ -24,13 +24,13 @@ def finished(ini, tmp_path_factory):
 
 def test_all_problems_are_reported_before_anything_is_written(ini, tmp_path):
     overrides = ["coinc:windw:3", "coinc:statistic:best", "workflow-gw:triggers:gone.csv", "workflow-slides:step:9"]
-    flags = ["--config-overrides", *overrides, "--config-delete", "workflow-gamma:segments", "--submit-now"]
+    flags = ["--config-overrides", *overrides, "--config-delete", "workflow-gamma:triggers", "--submit-now"]
     flags += ["--workflow-name", "w", "--output-dir", tmp_path / "run"]
     message = run("make_workflow", "--config-files", ini, *flags, status=2).stderr
 
-    for words in ("nearest is window", "= best", "gone.csv", "step = 9", "segments is missing", "accounting-group"):
+    for words in ("nearest is window", "= best", "gone.csv", "step = 9", "triggers is missing", "accounting-group"):
         assert words in message
-    assert "triggers is missing" not in message
+    assert "[workflow-gw] triggers is missing" not in message
     assert not (tmp_path / "run").exists()
 
 

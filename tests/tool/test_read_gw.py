@@ -90,7 +90,7 @@ def test_sub_threshold_fars_in_hz_are_told_from_ifars_by_the_searched_time(tmp_p
 
 
 def test_triggers_of_another_time_are_refused(tmp_path, table, capsys):
-    (tmp_path / "on.txt").write_text(f"{START} {START + 15}\n")
+    (tmp_path / "on.txt").write_text(f"{START - 1000} {START + 15}\n")
     assert "7 of 8 triggers lie outside" in refusal(capsys, read_gw, tmp_path, *table)
 
 

@@ -145,8 +145,8 @@ def test_paths_start_from_the_file_that_holds_them(tmp_path, monkeypatch):
         Raw(segments),
     ]
     assert config["workflow-gw", "coinc-files"] == coincs
-    assert config["workflow-gamma", "triggers"] == here
-    assert "matches 2 files" in refusal([], ["workflow-gw:triggers:x*/*.xml"])
+    assert config["workflow-gamma", "triggers"] == [here]
+    assert "matches 2 files" in refusal([], ["workflow-gamma:reference-times:x*/*.xml"])
 
 
 def test_the_resolved_ini_reads_back_and_holds_only_the_environment_it_quotes(monkeypatch):

@@ -81,7 +81,8 @@ def _vetoed(path: Path) -> Spans:
 def _ifar_yr(found: TriggerSet) -> Array:
     if "coinc_file" in found.table and (lacking := found.lacks("ifar_yr")).any():
         raise InputError(
-            f"{found['coinc_file'][lacking][0]}: has no ifar_yr, which the cut max-far-per-day needs. A combined_far "
+            f"{found['coinc_file'][lacking][0]}: {lacking.sum()} of the triggers, first "
+            f"{str(found['id'][lacking][0])!r}, have no ifar_yr, which the cut max-far-per-day needs. A combined_far "
             "of 0 may mean very small or unknown: write an upper limit there, or remove the cut."
         )
     return found.needed("ifar_yr", "the cut max-far-per-day")
