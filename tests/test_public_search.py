@@ -37,6 +37,13 @@ def test_gw170817_is_the_only_pair_and_the_manual_gives_its_ifar(folder, name, d
         assert ifar in re.sub(r"\s+", " ", page.read_text())
 
 
+def test_a_position_from_follow_up_is_neither_used_nor_drawn(folder):
+    perera, gbm = (folder / name / "results/open_box/2_followups/candidate_1" for name in ("perera", "gbm"))
+
+    assert (perera / "gamma_map.png").exists() and not (gbm / "gamma_map.png").exists()
+    assert "taken as uniform, because follow-up" in (gbm / "index.html").read_text()
+
+
 def test_the_background_is_every_slid_pair_of_the_two_lists(folder):
     with (folder / "trigger_index_alltrigs.csv").open() as file:
         gw = np.array([float(row["gps"]) for row in csv.DictReader(file) if row["source"] == "4-OGC"])

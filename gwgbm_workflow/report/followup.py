@@ -120,16 +120,6 @@ def _overview(pair: Pair) -> list[Item]:
     ]
 
 
-def _gamma_map(gamma: dict[str, Any]) -> tuple[Array, str]:
-    """Return a gamma-ray trigger's map, and words on what it is."""
-    if gamma["skymap"]:
-        return gamma_maps.trigger_map(gamma, _FINEST_NSIDE).prob, "as delivered"
-    origin = "taken as uniform because it has none" if np.isnan(gamma["sigma_deg"]) else "drawn from its position"
-    if gamma["followed_up"]:
-        origin = "taken as uniform because follow-up may have found its listed position"
-    return gamma_maps.trigger_map(gamma).prob, origin
-
-
 def _joint(pair: Pair, gw_prob: Array, gamma_prob: Array, sun: tuple[float, float], label: str | None) -> list[Item]:
     settings = pair.search.settings
     uses_sky = settings.statistic.needs.maps
@@ -164,20 +154,26 @@ def _joint(pair: Pair, gw_prob: Array, gamma_prob: Array, sun: tuple[float, floa
 
 
 def _sky(pair: Pair, label: str | None) -> list[Item]:
-    sun, (gamma_prob, origin) = sky_maps.sun_position(pair.value("gamma_time")), _gamma_map(pair.gamma)
+    sun, gamma = sky_maps.sun_position(pair.value("gamma_time")), pair.gamma
     seen = "Right ascension and declination are in degrees. The Earth and Sun are as at the gamma-ray trigger's time."
 
     def plot(name: str, title: str, prob: Array, caption: str) -> Item:
         return name, sky_maps.all_sky_figure(title, sky_maps.credible_regions(prob), pair.earth, sun), caption
 
-    gamma_plot = plot("gamma_map", "Gamma-ray map", gamma_prob, f"The gamma-ray trigger's map, {origin}. {seen}")
+    gamma_prob = gamma_maps.trigger_map(gamma, _FINEST_NSIDE if gamma["skymap"] else gamma_maps.GBM_NSIDE).prob
+    if gamma["skymap"] or not np.isnan(gamma["sigma_deg"]):
+        origin = "as delivered" if gamma["skymap"] else "drawn from its position"
+        gamma_item = plot("gamma_map", "Gamma-ray map", gamma_prob, f"The gamma-ray trigger's map, {origin}. {seen}")
+    else:
+        reason = "follow-up may have found its listed position" if gamma["followed_up"] else "it has none"
+        gamma_item = Text(f"The gamma-ray trigger's map is taken as uniform, because {reason}.")
     if not pair.gw["skymap"]:
         if pair.search.settings.statistic.needs.maps:
-            return [Text("The GW trigger has no sky map, and was ranked with a uniform one."), gamma_plot]
-        return [Text("The GW trigger has no sky map: this statistic needs none, so none was made."), gamma_plot]
+            return [Text("The GW trigger has no sky map, and was ranked with a uniform one."), gamma_item]
+        return [Text("The GW trigger has no sky map: this statistic needs none, so none was made."), gamma_item]
     gw_prob = read_skymap(pair.gw["skymap"], _FINEST_NSIDE).prob
     gw_plot = plot("gw_map", "GW map", gw_prob, f"The GW trigger's map. {seen}")
-    return [gw_plot, gamma_plot, *_joint(pair, gw_prob, gamma_prob, sun, label)]
+    return [gw_plot, gamma_item, *_joint(pair, gw_prob, gamma_prob, sun, label)]
 
 
 def _unclustered(trigger: dict[str, Any], gamma_files: Sequence[Path], half_width_s: float) -> Table | None:
