@@ -68,13 +68,17 @@ def _in_good_time(found: TriggerSet, places: list[Path]) -> tuple[TriggerSet, Ar
 
 
 def add_map(writer: maps.GammaWriter, prob: Array, earth: sky.Earth | None) -> float:
-    """Prepare a map, and return its probability behind the Earth."""
+    """Prepare a map, masked at its own resolution, and return its probability behind the Earth."""
     if earth is None:
         writer.add(prob)
         return np.nan
-    visible, hidden = sky.split_at_limb(prob, earth)
-    writer.add(visible, hidden)
-    return float(hidden.sum())
+    hidden = prob * ~sky.visible(sky.nside_of(prob), earth)
+    behind = float(hidden.sum())
+    if behind > 0:
+        writer.add(prob - hidden, hidden)
+    else:
+        writer.add(prob)
+    return behind
 
 
 def _add_maps(found: TriggerSet, orbit_earth: Array, writer: maps.GammaWriter, nside: int | None) -> TriggerSet:

@@ -94,9 +94,3 @@ def joint_map(gw_prob: Array, gamma_prob: Array, earth: Earth | None) -> Array |
     nside = max(nside_of(gw_prob), nside_of(gamma_prob))
     product = resample(gw_prob, nside) * resample(gamma_prob, nside)
     return product / total if (total := product.sum()) > 0 else None
-
-
-def split_at_limb(prob: Array, earth: Earth) -> tuple[Array, Array]:
-    """Return the visible and the hidden part of a map, masked at its own resolution."""
-    hidden = prob * ~visible(nside_of(prob), earth)
-    return prob - hidden, hidden

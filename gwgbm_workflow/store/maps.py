@@ -111,7 +111,7 @@ class GammaWriter(_Writer):
     def add(self, visible: Array, hidden: Array | None = None) -> None:
         """Prepare the next trigger's map, given whole or as its parts outside and behind the Earth."""
         basis = overlap.gamma_basis(self._nside, sky.nside_of(visible))
-        if hidden is not None and hidden.any():
+        if hidden is not None:
             self._put(hidden, basis, hidden=True)
         self._put(visible, basis)
         self._rows += 1
