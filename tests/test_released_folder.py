@@ -15,13 +15,9 @@ import pytest
 from gwgbm_workflow.workflow.graph import plan, records
 from tests import small
 from tests.support import run, unavailable
+from tests.workflows import tables
 
 RELEASES = {1: "5016833"}
-TABLES = ("summary.json", "open_box/foreground.csv", "open_box/background.csv")
-
-
-def tables(folder):
-    return [(folder / "results" / name).read_text() for name in TABLES]
 
 
 @pytest.fixture(scope="module", params=RELEASES.values())
@@ -45,7 +41,8 @@ def released(request, tmp_path_factory):
 
 
 def test_it_opens_and_compares(released, tmp_path):
-    folder, (_, foreground, _), _ = released
+    folder, expected, _ = released
+    foreground = expected["open_box/foreground.csv"]
 
     assert "is done" in run("status", folder).stdout
     assert foreground.splitlines()[1].split(",")[0] in run("open_box", folder).stdout

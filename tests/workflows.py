@@ -9,6 +9,7 @@ from gwgbm_workflow.workflow.graph import plan, records
 from tests.support import call
 
 PAGES = ("page", "followup")
+TABLES = ("summary.json", "open_box/foreground.csv", "open_box/background.csv")
 
 
 def make(out_dir, *inis, overrides=()):
@@ -35,6 +36,11 @@ def make_and_run(out_dir, *inis, overrides=(), pages=False):
     """Make and run a workflow, by default without its pages, and return its tables."""
     run_nodes(make(out_dir, *inis, overrides=overrides), skip=() if pages else PAGES)
     return Tables(Path(out_dir))
+
+
+def tables(folder, names=TABLES):
+    """Return the text of a run's result files, by name."""
+    return {name: (folder / "results" / name).read_text() for name in names}
 
 
 class Tables:

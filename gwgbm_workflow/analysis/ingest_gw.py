@@ -66,7 +66,7 @@ def _maker(config: Configured, default_store: Path) -> MapMaker:
 def localised(found: TriggerSet, config: Configured, default_store: Path) -> TriggerSet:
     """Make the maps that triggers lack. Those for which that fails are left out, unless they may have a uniform one."""
     policy = config["workflow-gw", "missing-maps"]
-    wanted = (found["skymap"] == "") & ~found["out_of_reach"]
+    wanted = found.lacks_in_reach("skymap")
     if policy != "refuse":  # making the workflow has refused what that policy does
         found = missing_maps.stamped(found)
         can_make = has_search_output(found.table) | bool(config["skymap", "frame-files"])

@@ -35,7 +35,7 @@ def of(settings: Settings, chosen_by: str = "[coinc] statistic = {}") -> dict[st
 def are_met(needs: Needs, gw: TriggerSet, gamma: TriggerSet) -> bool:
     """Say whether all triggers that can form a pair have the columns that a statistic needs."""
     wanted = [(gw, name) for name in needs.gw] + [(gamma, name) for name in needs.gamma]
-    return not any((found.lacks(name) & ~found["out_of_reach"]).any() for found, name in wanted)
+    return not any(found.lacks_in_reach(name).any() for found, name in wanted)
 
 
 def require(
@@ -51,7 +51,7 @@ def require(
     found.check_readable(*needed, *optional)
     problems = []
     for name, setting in needed.items():
-        lacking = found.lacks(name) & ~found["out_of_reach"]
+        lacking = found.lacks_in_reach(name)
         if name == "earth_radius_deg":
             # No catalogue that we know gives it, and a uniform map has no use for it. They get the whole sky.
             lacking &= found.lacks("catalogue") & ~is_uniform(found)

@@ -95,6 +95,5 @@ def grid_blocks(spans: Spans, block_s: int) -> list[tuple[int, int]]:
     >>> grid_blocks(np.array([[150, 200], [420, 530]]) * SECOND, 100)
     [(100, 200), (400, 500), (500, 600)]
     """
-    size = block_s * SECOND
-    cells = {cell for start, end in spans.tolist() for cell in range(start // size, (end - 1) // size + 1)}
-    return [(cell * block_s, (cell + 1) * block_s) for cell in sorted(cells)]
+    stretches = (widened(spans, block_s) // SECOND).tolist()
+    return [(start, start + block_s) for first, last in stretches for start in range(first, last, block_s)]

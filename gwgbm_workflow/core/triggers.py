@@ -121,6 +121,10 @@ class TriggerSet:
             return np.ones(len(self), bool)
         return self[name] == "" if self[name].dtype.kind == "U" else np.isnan(self[name])
 
+    def lacks_in_reach(self, name: str) -> Array:
+        """Say of each trigger whether it can form a pair and has no value in a column."""
+        return self.lacks(name) & ~self["out_of_reach"]
+
     def check_readable(self, *names: str) -> None:
         """Refuse to use a column that the input has and that could not be read."""
         for name in names:

@@ -96,19 +96,22 @@ def masking(gamma: Table) -> Text:
     return Text("The gamma-ray maps were delivered unmasked: they keep their probability behind the Earth.")
 
 
-def _masking_table(gamma: Table) -> Grid:
+def _masking_table(gamma: Table) -> list[Item]:
     behind, broad = _occultation(gamma)
+    if not len(behind):
+        return []
     classes = {
         f"at most {MASKED:g}": behind <= MASKED,
         f"{MASKED:g} to {_UNMASKED:g}": (behind > MASKED) & (behind <= _UNMASKED),
         f"above {_UNMASKED:g}": behind > _UNMASKED,
     }
-    return Grid(
+    grid = Grid(
         ("Probability behind the Earth", "Maps", f"With LLR < {_BROAD_LLR}"),
         [(name, *(Cell(f"{n:,}", n) for n in (rows.sum(), rows[broad].sum()))) for name, rows in classes.items()],
         "Gamma-ray map files, as delivered. A masked map falls in the first row. So may the narrow map of a loud "
         "trigger, but seldom the broad one of a quiet trigger.",
     )
+    return [grid]
 
 
 def sky_caveats(search: Search) -> list[Item]:
@@ -125,7 +128,7 @@ def sky_caveats(search: Search) -> list[Item]:
                 "true pair cannot gain from matching maps. Give maps to change that."
             )
             items.append(Text(text, warning=True))
-    unknown = np.sum(search.gamma.lacks("earth_radius_deg") & ~search.gamma["out_of_reach"])
+    unknown = np.sum(search.gamma.lacks_in_reach("earth_radius_deg"))
     if search.settings.earth_avoiding and unknown:
         text = f"The Earth's position is not known for {unknown:,} gamma-ray triggers, so their overlaps are all-sky."
         items.append(Text(text))
@@ -157,5 +160,5 @@ def section(search: Search) -> list[Item]:
         Heading("Sky maps"),
         *sky_caveats(search),
         masking(gamma.table),
-        *([_masking_table(gamma.table)] if len(_occultation(gamma.table)[0]) else []),
+        *_masking_table(gamma.table),
     ]

@@ -17,7 +17,7 @@ STAMPS = ("map_size", "map_mtime_ns")
 def is_uniform(found: TriggerSet) -> Array:
     """Say of each stored trigger whether it is ranked with a uniform map."""
     has_position = ~found.lacks("sigma_deg") if found.instrument == "gamma" else np.False_
-    return (found["skymap"] == "") & ~has_position & ~found["out_of_reach"]
+    return found.lacks_in_reach("skymap") & ~has_position
 
 
 def stamped(found: TriggerSet) -> TriggerSet:

@@ -12,8 +12,8 @@ from gwgbm_workflow.workflow.config import profiles
 from gwgbm_workflow.workflow.graph import plan
 from tests import manual, samples, small, workflows
 from tests.support import call
+from tests.workflows import TABLES, tables
 
-TABLES = ("summary.json", "open_box/foreground.csv", "open_box/background.csv")
 # A job may inherit a slot that is larger than its request, and it is the slot's memory that counts.
 OUTGROW_THE_SLOT = """
 import os, re, time
@@ -23,10 +23,6 @@ time.sleep(120)
 print("the pool does not hold a job that is over its memory")
 raise SystemExit(2)
 """
-
-
-def tables(folder, names=TABLES):
-    return {name: (folder / "results" / name).read_text() for name in names}
 
 
 def entry(made, executable):

@@ -27,7 +27,6 @@ LAYOUT = Layout(
     lenient=(*RATES, "p_astro", "t90", "snr"),
     catalogues=CATALOGUES,
 )
-_NO_SEGMENTS = f"[{SECTION}] segments is missing. Give the time that was searched."
 
 
 def _disc(table: UserTable, names: tuple[str, str, str], largest_deg: float) -> Table:
@@ -146,10 +145,12 @@ class GammaTable(GammaSource, TableSource):
             )
         if not are_catalogues:
             raise InputError(f"[{SECTION}] segments is missing. Give the time that was searched.")
-        tables = [file.table for file, _ in self.opened]
         if self["rows"]:  # the instrument observed for as long, whichever bursts are chosen
-            tables = [open_list(table.path, LAYOUT, replace(self.choices, rows=())).table for table in tables]
-        times = [table.time_us() for table in tables if len(table)]
+            all_rows = replace(self.choices, rows=())
+            tables = [open_list(file.table.path, LAYOUT, all_rows).table for file, _ in self.opened]
+            times = [table.time_us() for table in tables if len(table)]
+        else:
+            times = [own["time_us"] for _, own in self.opened if len(own)]
         # In whole hours, since the closed box shows the segments' ends and must show no trigger's time.
         segments = spans.widened(
             np.array([(time.min(), time.max() + 1) for time in times], np.int64).reshape(-1, 2), 3600

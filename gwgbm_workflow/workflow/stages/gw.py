@@ -109,7 +109,7 @@ def _making_arguments(graph: Graph, config: Config, strain: Sequence[Frame], sta
 def _checked_maps(config: Config, source: GwSource, seen: TriggerSet, strain: Sequence[Frame]) -> TriggerSet:
     """Refuse triggers that have no map and cannot get one."""
     seen, policy = missing_maps.stamped(seen), source["missing-maps"]
-    unmapped = seen.take((seen["skymap"] == "") & ~seen["out_of_reach"])
+    unmapped = seen.take(seen.lacks_in_reach("skymap"))
     if strain:
         _check_strain_serves(config, unmapped, strain)
         if (
