@@ -1,4 +1,4 @@
-"""The error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,10 @@ BAD_INPUT_EXIT = 2
 
 class InputError(ValueError):
     """Bad input. The message says where, what was found and what to do, one line per problem."""
+
+
+class NetworkError(OSError):
+    """A fault of a server or of the network, which a later try may not meet. The message is complete."""
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from ..core import installed
-from ..core.errors import BAD_INPUT_EXIT, InputError
+from ..core.errors import BAD_INPUT_EXIT, InputError, NetworkError
 from ..core.options import Configured, column_pair, plain_name, words
 
 Main = Callable[[list[str] | None], None]
@@ -74,7 +74,7 @@ def add_out_of_reach(p: argparse.ArgumentParser) -> None:
 
 
 def reports_input_errors(main: Main) -> Callable[..., None]:
-    """Turn bad input and file-system faults into one message on stderr and a non-zero exit."""
+    """Turn bad input and faults of the file system or network into one message on stderr and a non-zero exit."""
     name = f"gwgbm_{main.__module__.rpartition('.')[2]}"
 
     @functools.wraps(main)
@@ -91,6 +91,9 @@ def reports_input_errors(main: Main) -> Callable[..., None]:
         except InputError as error:
             print(f"{name}: error: {error}", file=sys.stderr)
             sys.exit(BAD_INPUT_EXIT)
+        except NetworkError as error:
+            print(f"{name}: error: {error}", file=sys.stderr)
+            sys.exit(1)
         except OSError as error:
             # Not the bad-input status: another try, or another machine, may succeed.
             cause = f"{error.filename}: {os.strerror(error.errno)}" if error.filename and error.errno else error
