@@ -9,22 +9,28 @@ import numpy as np
 from ..core import columns, sky
 from ..core.columns import Array, Table
 from ..core.errors import InputError
-from ..core.spans import SECOND
+from ..core.spans import SECOND, Spans
 from ..formats.segments import write_segments
 from . import fast_localiser, gamma, geometry, gw
 from .detectors import Network
+from .photons.response import MARKER
 from .run import Simulation
 
 _FITS_BLOCK = 2880
 _GAMMA_COLUMNS = ("time_us", "duration", "spectrum", "llr")
-_WRITTEN = {"demo.ini", "truth.csv", "qgamma_signal.csv", "qgamma_noise.csv"} | {
-    instrument + ending for instrument in ("gw", "gamma") for ending in (".csv", "_maps", "_segments.txt")
-}
+_ALWAYS = {"demo.ini", "truth.csv", "gw.csv", "gw_maps", "gw_segments.txt"}
+_WITH_TRIGGERS = _ALWAYS | {"gamma.csv", "gamma_maps", "gamma_segments.txt", "qgamma_signal.csv", "qgamma_noise.csv"}
+_WITH_PHOTONS = _ALWAYS | {"photons", "response"}
+
+
+def _is_empty_or_simulated(folder: Path) -> bool:
+    names = {path.name for path in folder.iterdir()}
+    return names in (set(), _WITH_TRIGGERS) or (names == _WITH_PHOTONS and (folder / "response" / MARKER).is_file())
 
 
 def check_replaceable(folder: Path) -> None:
     """Refuse a folder that holds anything but an earlier simulation, since the new one takes its place."""
-    if folder.exists() and (not folder.is_dir() or {path.name for path in folder.iterdir()} not in (set(), _WRITTEN)):
+    if folder.exists() and not (folder.is_dir() and _is_empty_or_simulated(folder)):
         raise InputError(f"{folder}: holds something other than an earlier simulation. Give a new or empty folder.")
 
 
@@ -57,7 +63,8 @@ def _cells(name: str, column: Array) -> list[str]:
     return column.tolist()
 
 
-def _write_csv(path: Path, table: Table, *names: str) -> None:
+def write_csv(path: Path, table: Table, *names: str) -> None:
+    """Write the named columns, or all of them. ``time_us`` becomes ``gps_time``."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["gps_time" if name == "time_us" else name for name in names or table])
@@ -70,14 +77,18 @@ def _named(instrument: str, triggers: Table) -> Table:
     return triggers | {"id": np.array(ids, dtype=str), "skymap": np.array(paths, dtype=str)}
 
 
-def _write_gw(folder: Path, network: Network, triggers: Table, nside: int | None) -> None:
+def write_gw(folder: Path, network: Network, triggers: Table, segments: Spans, nside: int | None) -> Table:
+    """Write the GW triggers, maps and segments, and return the triggers with their ids."""
+    triggers = _named("gw", triggers)
     (folder / "gw_maps").mkdir()
     for row, name in enumerate(triggers["skymap"]):
         found = fast_localiser.localise(network, triggers, row)
         prob = sky.resample(found.prob, nside) if nside else found.prob
         write_map(folder / name, prob, LOGBCI=round(float(found.log_bci), 6), LOGBSN=round(float(found.log_bsn), 6))
     table = triggers | {"ifos": gw.ifos(network, triggers)}
-    _write_csv(folder / "gw.csv", table, "id", "time_us", "ifar_yr", "rho_hat", "mass1", "mass2", "ifos", "skymap")
+    write_csv(folder / "gw.csv", table, "id", "time_us", "ifar_yr", "rho_hat", "mass1", "mass2", "ifos", "skymap")
+    write_segments(folder / "gw_segments.txt", segments)
+    return triggers
 
 
 def _write_gamma(folder: Path, rng: np.random.Generator, triggers: Table, nside: int | None, masked: bool) -> None:
@@ -86,10 +97,11 @@ def _write_gamma(folder: Path, rng: np.random.Generator, triggers: Table, nside:
     for row, name in enumerate(triggers["skymap"]):
         write_map(folder / name, gamma.sky_map(maps, row, nside, masked))
     earth = ("earth_ra_deg", "earth_dec_deg", "earth_radius_deg")
-    _write_csv(folder / "gamma.csv", triggers, "id", *_GAMMA_COLUMNS, *earth, "skymap")
+    write_csv(folder / "gamma.csv", triggers, "id", *_GAMMA_COLUMNS, *earth, "skymap")
 
 
-def _truth(instrument: str, triggers: Table, signals: Table) -> Table:
+def truth_table(instrument: str, triggers: Table, signals: Table) -> Table:
+    """Return what made each trigger, and where its merger was if it is a joint signal."""
     is_signal = triggers["kind"] == "signal"
     truth = {"instrument": np.full(len(is_signal), instrument)}
     truth |= {name: triggers[name] for name in ("id", "time_us", "kind", "source")}
@@ -105,21 +117,19 @@ def write_run(
     folder: Path, rng: np.random.Generator, network: Network, run: Simulation, nside: int | None, masked: bool
 ) -> None:
     """Write triggers, maps, segments and the truth. Without ``nside`` each map has the resolution that it needs."""
-    gw_triggers, gamma_triggers = _named("gw", run.gw), _named("gamma", run.gamma)
-    _write_gw(folder, network, gw_triggers, nside)
+    gw_triggers, gamma_triggers = write_gw(folder, network, run.gw, run.gw_segments, nside), _named("gamma", run.gamma)
     _write_gamma(folder, rng, gamma_triggers, nside, masked)
-    write_segments(folder / "gw_segments.txt", run.gw_segments)
     write_segments(folder / "gamma_segments.txt", run.gamma_segments)
-    truth = [_truth("gw", gw_triggers, run.signals), _truth("gamma", gamma_triggers, run.signals)]
-    _write_csv(folder / "truth.csv", columns.concatenate(truth))
+    truth = [truth_table("gw", gw_triggers, run.signals), truth_table("gamma", gamma_triggers, run.signals)]
+    write_csv(folder / "truth.csv", columns.concatenate(truth))
 
 
 def write_training(folder: Path, signal: Table, noise: Table) -> None:
     """Write the two tables that Qgamma is trained on."""
-    _write_csv(folder / "qgamma_signal.csv", signal, *_GAMMA_COLUMNS)
-    _write_csv(folder / "qgamma_noise.csv", noise, *_GAMMA_COLUMNS)
+    write_csv(folder / "qgamma_signal.csv", signal, *_GAMMA_COLUMNS)
+    write_csv(folder / "qgamma_noise.csv", noise, *_GAMMA_COLUMNS)
 
 
-def write_ini(folder: Path) -> None:
+def write_ini(folder: Path, template: str = "demo.ini") -> None:
     """Write the configuration that searches these files."""
-    (folder / "demo.ini").write_bytes(resources.files(__package__).joinpath("demo.ini").read_bytes())
+    (folder / "demo.ini").write_bytes(resources.files(__package__).joinpath(template).read_bytes())
