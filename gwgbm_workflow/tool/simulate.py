@@ -85,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
         f"{', '.join(f'--{name}' for name in _ONLY_TRIGGERS)}.",
     )
     photons.add_argument(
-        "--photons", action="store_true", help="write GBM photon files, about 330 MB an hour, not gamma-ray triggers"
+        "--photons", action="store_true", help="write GBM photon files, about 340 MB an hour, not gamma-ray triggers"
     )
     _add_flags(photons, _PHOTON_FLAGS)
     photons.add_argument(

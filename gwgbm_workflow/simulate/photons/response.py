@@ -31,7 +31,7 @@ _BGO_GROUP_EDGES_KEV = (113, 450, 970, 2100, 4600, 9700, 21_000, 38_000, 50_000)
 
 # A NaI disc has an area that goes as the cosine of the angle to its axis, and one that is the same from all sides.
 _NAI_ENERGY_KEV = (4.5, 10, 20, 40, 70, 150, 400, 1000, 2000)
-_NAI_FACING_CM2 = (1, 30, 90, 105, 110, 90, 30, 10, 5)
+_NAI_FACING_CM2 = (0.5, 15, 80, 100, 110, 90, 30, 10, 5)
 _NAI_ALL_ROUND_CM2 = (0.1, 0.3, 0.7, 3, 14, 26, 18, 10, 7)
 _BGO_CM2 = 170.0
 
