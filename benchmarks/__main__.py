@@ -12,9 +12,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import background, bayestar, checking, qgamma, reading, scaling
+from . import background, bayestar, checking, photons, qgamma, reading, scaling
 
-PARTS = ("slides", "reading", "qgamma", "bayestar", "scaling", "checking")
+PARTS = ("slides", "reading", "qgamma", "bayestar", "scaling", "checking", "photons")
 _DISK_GB = {False: 5, True: 30}
 
 
@@ -34,6 +34,8 @@ def measure(scratch: Path, parts: list[str], full: bool, all_shifts: bool) -> di
         found["scaling"] = scaling.measure(scratch / "scaling")
     if "checking" in parts:
         found["checking"] = checking.measure(scratch)
+    if "photons" in parts:
+        found["photons"] = photons.measure(scratch / "photons")
     if all_shifts:
         for name, kind in ("all shifts", "slides"), ("continuous", "continuous"):
             found[name] = background.all_shifts(scratch, *(("full", 1) if full else ("tenth", 0.1)), kind)
@@ -68,6 +70,8 @@ def targets(found: dict[str, dict]) -> list[tuple[str, float, str, float]]:
         rows.append(("a BAYESTAR map: pycbc_make_skymap's CPU time over ours", found["bayestar"]["ratio"], ">=", 2))
     for name, share in found.get("checking", {}).items():
         rows.append((f"{name}: checking, % of the CPU time", 100 * share, "<=", 100 * checking.MOST_SHARE))
+    if "photons" in found:
+        rows += photons.targets(found["photons"])
     return rows + scaling.targets(found.get("scaling", {}))
 
 
