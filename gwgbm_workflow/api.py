@@ -13,9 +13,10 @@ from .core.columns import Array
 from .core.errors import InputError
 from .formats import skymaps
 from .search import significance
+from .sources.gamma.photons import likelihood
 from .store import models
 
-__all__ = ["InputError", "ifar_yr", "ln_q_gamma", "p_value", "read_skymap", "sigma", "sky_overlap"]
+__all__ = ["InputError", "gbm_llr", "ifar_yr", "ln_q_gamma", "p_value", "read_skymap", "sigma", "sky_overlap"]
 
 _SUM_TOLERANCE = 1e-3
 
@@ -47,6 +48,10 @@ def _together(**arrays: Array) -> tuple[Array, ...]:
     except ValueError:
         shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in arrays.items())
         raise InputError(f"{shapes} do not broadcast. Give one value, or one for each.") from None
+
+
+def _is_count(values: Array) -> Array:
+    return np.isfinite(values) & (values >= 0)
 
 
 def _is_power_of_two(number: int) -> bool:
@@ -98,6 +103,38 @@ def ln_q_gamma(model_file: str | PathLike[str], duration_s: ArrayLike, llr: Arra
         duration_s=_seconds("duration_s", duration_s), llr=_numbers("llr", llr, "", np.isfinite, "a finite number")
     )
     return models.read_qgamma(Path(model_file)).evaluate(duration_s.ravel(), llr.ravel()).reshape(llr.shape)
+
+
+def gbm_llr(
+    counts: ArrayLike, background: ArrayLike, background_var: ArrayLike, response: ArrayLike, visible: ArrayLike
+) -> float:
+    """Return the log likelihood ratio of one time bin of Fermi-GBM, as the Targeted Search computes it.
+
+    The first three arguments hold a value for each detector and energy group, in any order: the counts, their expected
+    background, and the variance of that expectation. ``response`` has the axes template, direction and count, and
+    ``visible`` says which directions the Earth leaves free. As in that search, an LLR below 5 is a first estimate.
+    """
+    data = likelihood.Bin(
+        _numbers("counts", counts, "", _is_count, "finite and not negative"),
+        _numbers("background", background, "", lambda b: np.isfinite(b) & (b > 0), "finite and above 0"),
+        _numbers("background_var", background_var, "", _is_count, "finite and not negative"),
+    )
+    table = _numbers("response", response, "", np.isfinite, "finite")
+    is_free = _numbers("visible", visible, "", lambda flag: (flag == 0) | (flag == 1), "true or false") == 1
+    if (
+        table.ndim != 3
+        or not table.size
+        or is_free.shape != table.shape[1:2]
+        or {each.shape for each in data} != {table.shape[2:]}
+    ):
+        shapes = ", ".join(str(each.shape) for each in (*data, table, is_free))
+        raise InputError(
+            f"The arguments have the shapes {shapes}. Give (n,) for the first three, (templates, directions, n) for "
+            "response and (directions,) for visible."
+        )
+    if not is_free.any():
+        raise InputError("visible is false for every direction. Give true for those that the Earth leaves free.")
+    return likelihood.official_llr(data, table, is_free)
 
 
 def ifar_yr(n_louder: ArrayLike, background_time_s: float, trials: int = 1) -> Array:

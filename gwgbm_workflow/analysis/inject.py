@@ -10,6 +10,7 @@ from ..core import columns, sky, spans, triggers
 from ..core.columns import Array, Table
 from ..core.errors import InputError
 from ..core.options import Configured
+from ..core.spans import Spans
 from ..core.triggers import TriggerSet, completed
 from ..localise.base import MapError
 from ..options.injections import SECTION, SOURCE_KEYS
@@ -18,6 +19,7 @@ from ..sources.gamma.base import cut_llr, cut_templates
 from ..sources.gw.base import cut
 from ..store import triggers as stored
 from . import injection_tables
+from .search_photons import configured_data
 
 _PLAINLY_MISSING = 7
 """Where so many noise triggers are expected, there is none in under one run in a thousand."""
@@ -96,10 +98,30 @@ def from_table(config: Configured, gw_files: Sequence[Path], gamma_files: Sequen
     return with_overlaps(given, injection_tables.user_maps(given, nside), nside)
 
 
-def from_population(config: Configured, gw_files: Sequence[Path], gamma_files: Sequence[Path], part: int) -> Injections:
-    """Draw injections in the joint live time, as instruments would report them whose lists are like the real ones."""
+def _share(config: Configured, joint: Spans, stretch: Spans) -> tuple[Spans, int]:
+    """Return the joint time in a stretch, and how many of all the mergers fall there. Each job draws the same ones."""
+    elapsed_us = np.random.default_rng(config[SECTION, "seed"]).integers(
+        np.diff(joint).sum(), size=config[SECTION, "count"]
+    )
+    count = np.count_nonzero(spans.contains(stretch, spans.time_at(joint, elapsed_us)))
+    return spans.intersect(joint, stretch) if count else joint, int(count)
+
+
+def from_population(
+    config: Configured,
+    gw_files: Sequence[Path],
+    gamma_files: Sequence[Path],
+    part: int,
+    stretch: Spans | None = None,
+    count_files: Sequence[Path] = (),
+) -> Injections:
+    """Draw injections in the joint live time, as instruments would report them whose lists are like the real ones.
+
+    With a ``stretch``, only its share of the injections is drawn, and their bursts are added to the counts.
+    """
     from ..simulate import injections as simulated
     from ..simulate.detectors import Network
+    from .inject_photons import Monitor
 
     gw, all_gw = _read_real(config, gw_files, "gw")
     gamma, all_gamma = _read_real(config, gamma_files, "gamma", "behind_earth", "out_of_reach")
@@ -113,9 +135,13 @@ def from_population(config: Configured, gw_files: Sequence[Path], gamma_files: S
     is_known = not len(spans.subtract(joint, spans.vote(all_gw.detectors.values(), 1)))
     detectors = all_gw.detectors if is_known and config["workflow-gw", "single-detector"] else None
     rng = np.random.default_rng([config[SECTION, "seed"], part])
-    drawn = _like_real(simulated.draw(rng, model, joint, config[SECTION, "count"], detectors), gw, gamma, config)
+    count, monitor = config[SECTION, "count"], None
+    if stretch is not None:
+        joint, count = _share(config, joint, stretch)
+        monitor = Monitor(configured_data(config, count_files)[0], gamma.segments)
+    drawn = _like_real(simulated.draw(rng, model, joint, count, detectors, monitor), gw, gamma, config)
     try:
-        return simulated.localise(rng, model, drawn, config["workflow-gamma", "nside"])
+        return simulated.localise(rng, model, drawn, config["workflow-gamma", "nside"], monitor)
     except MapError as error:
         raise InputError(
             f"An injection got no sky map: {error}. Choose another [{SECTION}] seed, or localiser = fast."

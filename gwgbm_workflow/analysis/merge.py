@@ -15,6 +15,7 @@ from ..sources.gamma import gamma_maps
 from ..sources.missing_maps import is_uniform
 from ..store import maps
 from .ingest_gamma import add_map, map_resolution
+from .search_photons import Findings
 
 _MAPS_HELD = 32
 _MAP_COLUMNS = ("skymap", *POSITION_COLUMNS, "tail_sigma_deg", "tail_share", "behind_earth", "followed_up")
@@ -31,15 +32,19 @@ def _shared_events(event: Array) -> Array:
     return np.unique(event[merging.is_shared(event)])
 
 
-def bursts(sources: Sequence[TriggerSet], nside: int | None, maps_file: Path) -> Array:
+def bursts(
+    sources: Sequence[TriggerSet], nside: int | None, maps_file: Path, skies_files: Sequence[Path] = ()
+) -> Array:
     """Return the event of each monitor's reports, and write the product map of each event that has several."""
-    reports = merging.joined(sources)
+    reports, findings = merging.joined(sources), Findings(skies_files)
 
     @functools.lru_cache(_MAPS_HELD)
     def map_of(row: int) -> Array:
         trigger = reports.row(row)
         if trigger["out_of_reach"]:
             return np.full(12, 1 / 12)
+        if trigger.get("from_photons"):
+            return findings.map_of(sources[trigger["source_number"]].name, trigger)
         return gamma_maps.trigger_map(trigger, map_resolution(trigger, nside)).prob
 
     first, second = merging.burst_links(reports)

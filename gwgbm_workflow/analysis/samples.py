@@ -17,6 +17,8 @@ from ..sources.gamma.catalogues import trigger_time_system
 from ..store import hdf, triggers
 
 _INJECTIONS = "Qg injections"
+_INJECTED_BURSTS = "Qgamma injections"
+_BURST_SPACING_US = 1_000_000_000
 _BAYES_FACTORS = ("log_bci", "log_bsn")
 _CATALOGUE_TIMES = {"trigger_time": "utc", "ttrigger": "met", "mjd": "mjd"}
 """Time columns of HEASARC's fermigbrst and of tables derived from it."""
@@ -97,6 +99,24 @@ def write_injections(path: Path, table: Table) -> None:
     """Write simulated binaries with their log_bci and log_bsn, which are NaN where the map failed."""
     with hdf.create(path, _INJECTIONS) as file:
         hdf.write_table(file, "injections", table)
+
+
+def write_injected_bursts(path: Path, table: Table) -> None:
+    """Write the duration, llr and burst of the triggers that simulated bursts gave."""
+    with hdf.create(path, _INJECTED_BURSTS) as file:
+        hdf.write_table(file, "triggers", table)
+
+
+def read_injected_bursts(paths: Sequence[Path]) -> Table:
+    """Return those triggers as a signal sample. They are put before GPS time began, so that none is ever left out."""
+    parts, before = [], 0
+    for path in paths:
+        with hdf.read(path, _INJECTED_BURSTS) as file:
+            part = hdf.read_table(file["triggers"])
+        time_us = -_BURST_SPACING_US * (1 + before + part["burst"])
+        parts.append(part | dict.fromkeys(("time_us", "burst", "last_us"), time_us))
+        before += part["burst"].max(initial=0) + 1
+    return columns.concatenate(parts)
 
 
 def read_gw_sample(paths: Sequence[Path]) -> tuple[Table, Counter[str]]:

@@ -22,7 +22,8 @@ from . import samples
 _QGAMMA = "qgamma_kde"
 
 
-def _chosen_bursts(config: Configured) -> tuple[Table, str]:
+def chosen_bursts(config: Configured) -> tuple[Table, str]:
+    """Return the bursts of burst-table that are trained on, and a sentence that counts them."""
     return samples.read_bursts(*(config[_QGAMMA, key] for key in ("burst-table", "min-t90", "max-t90")))
 
 
@@ -42,7 +43,7 @@ def _samples(config: Configured) -> tuple[Table, Table, list[str]]:
         raise InputError(
             "give either --signal-table and --noise-table, or --burst-table and --training-triggers (and --min-llr)."
         )
-    chosen, account = _chosen_bursts(config)
+    chosen, account = chosen_bursts(config)
     triggers = samples.read_gamma_triggers(config[_QGAMMA, "training-triggers"])
     notes = [account]
     if min_llr is not None and (quiet := triggers["llr"] < min_llr).any():
@@ -66,15 +67,27 @@ def _naming_samples(config: Configured, notes: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        source = (
-            config[_QGAMMA, "burst-table"] or f"{config[_QGAMMA, 'signal-table']} and {config[_QGAMMA, 'noise-table']}"
-        )
+        tables = [str(path) for key in ("signal-table", "noise-table") if (path := config[_QGAMMA, key])]
+        source = config[_QGAMMA, "burst-table"] or " and ".join(tables) or f"[{_QGAMMA}] injections"
         raise InputError(" ".join([f"{source}:", *notes, str(error)])) from None
 
 
-def train_qgamma(config: Configured) -> qgamma.QGamma:
-    """Train Qgamma on the samples that [qgamma_kde] names."""
+def _with_injections(config: Configured, injection_files: Sequence[Path]) -> tuple[Table, Table, list[str]]:
+    """Return samples in which simulated bursts are the signal, or join that of the listed bursts."""
+    if config[_QGAMMA, "signal-table"] or config[_QGAMMA, "noise-table"] or not config[_QGAMMA, "training-triggers"]:
+        raise InputError("--injection-files goes with --training-triggers, and not with tables of samples.")
+    injected = samples.read_injected_bursts(injection_files)
+    count = len(np.unique(injected["burst"]))
+    note = f"{count:,} of the bursts in Qgamma's signal sample are simulated ones, found in the search's own counts."
+    if not config[_QGAMMA, "burst-table"]:
+        return injected, samples.read_gamma_triggers(config[_QGAMMA, "training-triggers"]), [note]
     signal, noise, notes = _samples(config)
+    return columns.concatenate([signal, injected]), noise, [*notes, note]
+
+
+def train_qgamma(config: Configured, injection_files: Sequence[Path] = ()) -> qgamma.QGamma:
+    """Train Qgamma on the samples that [qgamma_kde] names, and on any simulated bursts."""
+    signal, noise, notes = _with_injections(config, injection_files) if injection_files else _samples(config)
     with _naming_samples(config, notes):
         model = qgamma.train(
             signal,
@@ -106,7 +119,7 @@ def check_qgamma_bursts(config: Configured, time_us: Array | None, segments: Spa
     if config[_QGAMMA, "signal-table"]:
         signal = bursts.label(samples.read_gamma_sample(config[_QGAMMA, "signal-table"], bursts=True))
     else:
-        chosen, account = _chosen_bursts(config)
+        chosen, account = chosen_bursts(config)
         notes.append(account)
         window_s = config[_QGAMMA, "burst-window"]
         if time_us is None:

@@ -28,3 +28,9 @@ MAX_CELLS = 2_000_000
 """One instrument's live time over its block-duration: six years at the shortest that is allowed."""
 MAX_WINDOW_BYTES = 200_000_000
 """Size of one Targeted Search window's results, uncompressed. All bins of a 60 s window take 1 MB."""
+MAX_PHOTONS = 120_000_000
+"""Photons in one TTE file. A quiet hour holds 4 million."""
+MAX_BINNED_ROWS = 2_000_000
+"""Rows of one CTIME or CSPEC file. A day of CTIME has 340,000."""
+MAX_PHOTON_FILE_S = 200_000
+"""Time that one TTE, CTIME or CSPEC file spans."""

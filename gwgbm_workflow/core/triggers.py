@@ -119,6 +119,8 @@ class TriggerSet:
     """The NAME of its section, if the configuration names its sources."""
     detectors: dict[str, Spans] = field(default_factory=dict)
     """When each GW detector observed, where the input tells."""
+    lost_us: dict[str, int] = field(default_factory=dict)
+    """The time that was not searched, by reason, if we searched the instrument's data ourselves."""
 
     def __post_init__(self) -> None:
         if len({len(column) for column in self.table.values()}) > 1:
@@ -229,4 +231,5 @@ def join(parts: Sequence[TriggerSet]) -> TriggerSet:
             detector: spans.coalesce(np.concatenate([p.detectors[detector] for p in parts if detector in p.detectors]))
             for detector in sorted({detector for part in parts for detector in part.detectors})
         },
+        dict(sum((Counter(part.lost_us) for part in parts), Counter())),
     )

@@ -1,7 +1,7 @@
-"""The first binary table of a FITS file, streamed.
+"""The binary tables of a FITS file, streamed.
 
 A run opens a million small maps and a few of gigabytes. astropy takes milliseconds to open each, and holds a gzipped
-table whole in memory; this reads the little of the standard that HEALPix files use, a slab at a time.
+table whole in memory; this reads the little of the standard that HEALPix and GBM files use, a slab at a time.
 """
 
 import io
@@ -21,6 +21,7 @@ from . import files, units
 _BLOCK = 2880
 _MAX_HEADER_BLOCKS = 2000
 _SLAB_BYTES = 1 << 23
+_TABLE_MAGIC = b"XTENSION= 'BINTABLE"
 _CARD = re.compile(r"\s*(?:'((?:[^']|'')*)'|([^/]*))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 _FORM = re.compile(r"(\d{0,10})([LBIJKAEDCM])")
@@ -40,10 +41,10 @@ def _value(text: str) -> Any:
     return {"T": True, "F": False}.get(word, word)
 
 
-def _header(path: Path | str, file: io.BufferedIOBase, start: bytes) -> dict[str, Any]:
+def _header(path: Path | str, file: io.BufferedIOBase, start: bytes, first_block: bytes = b"") -> dict[str, Any]:
     header: dict[str, Any] = {}
     for index in range(_MAX_HEADER_BLOCKS):
-        block = file.read(_BLOCK)
+        block = first_block if first_block and index == 0 else file.read(_BLOCK)
         if index == 0 and not block.startswith(start):
             what = "is not a FITS file" if start == files.FITS_MAGIC else "has no binary table after its first header"
             raise InputError(f"{path}: {what}. Give a FITS table, such as a HEALPix map.")
@@ -71,6 +72,8 @@ class BinaryTable:
     names: list[str]
     """Upper-case column names. Column ``i`` is the field ``f"f{i}"`` of a row."""
     _file: io.BufferedIOBase
+    _is_last: bool = True
+    """Whether no later table will be read."""
 
     def size(self, name: str) -> int:
         """Return the number of values in a column, which may hold many to a row."""
@@ -102,7 +105,8 @@ class BinaryTable:
                 raise InputError(f"{self.path}: is truncated inside its table. Copy it again.")
             slab = np.frombuffer(data, self.row_type)
             yield [self._scaled(slab[f"f{index}"], index + 1) for index in indices]
-        self._file.read(2 * _BLOCK)  # gzip checks its checksum on reaching the end
+        if self._is_last:
+            self._file.read(2 * _BLOCK)  # gzip checks its checksum on reaching the end
 
     def _scaled(self, raw: Array, number: int) -> Array:
         values = raw.astype(np.float64 if raw.dtype.kind == "f" else np.int64).ravel()
@@ -120,24 +124,53 @@ class BinaryTable:
         return [np.concatenate(parts) for parts in zip(*self.slabs(*names), strict=True)]
 
 
+def _layout(path: Path | str, header: dict[str, Any]) -> tuple[np.dtype, list[str]]:
+    """Return the type of a table's rows, and the names of its columns."""
+    try:
+        numbers = range(1, min(header["TFIELDS"], 999) + 1)
+        forms = [_FORM.findall(header[f"TFORM{number}"])[0] for number in numbers]
+        row_type = np.dtype([("", _TYPES[code], (int(count or 1),)) for count, code in forms])
+        rows = header["NAXIS2"]
+        valid = row_type.itemsize == header["NAXIS1"] > 0 and isinstance(rows, int) and rows >= 0
+    except (KeyError, IndexError, TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise InputError(f"{path}: its header does not describe a table of fixed-size columns. Write it again.")
+    return row_type, [str(header.get(f"TTYPE{number}", "")).upper() for number in numbers]
+
+
 @contextmanager
 def open_table(path: Path | str) -> Iterator[BinaryTable]:
     """Open the table in HDU 1, having read only the headers."""
     with files.opened(path) as file:
         header = _header(path, file, files.FITS_MAGIC)
-        header |= _header(path, file, b"XTENSION= 'BINTABLE")
-        try:
-            numbers = range(1, min(header["TFIELDS"], 999) + 1)
-            forms = [_FORM.findall(header[f"TFORM{number}"])[0] for number in numbers]
-            row_type = np.dtype([("", _TYPES[code], (int(count or 1),)) for count, code in forms])
-            rows = header["NAXIS2"]
-            valid = row_type.itemsize == header["NAXIS1"] > 0 and isinstance(rows, int) and rows >= 0
-        except (KeyError, IndexError, TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise InputError(f"{path}: its header does not describe a table of fixed-size columns. Write it again.")
-        names = [str(header.get(f"TTYPE{number}", "")).upper() for number in numbers]
-        yield BinaryTable(path, header, row_type, names, file)
+        header |= _header(path, file, _TABLE_MAGIC)
+        yield BinaryTable(path, header, *_layout(path, header), file)
+
+
+def _each_table(path: Path | str, file: io.BufferedIOBase) -> Iterator[BinaryTable]:
+    primary = _header(path, file, files.FITS_MAGIC)
+    while ahead := file.read(_BLOCK):
+        if not ahead.strip(b"\0"):  # some programs pad a file
+            continue
+        if len(ahead) < _BLOCK:
+            raise InputError(f"{path}: is truncated inside a FITS header. Copy it again.")
+        header = primary | _header(path, file, _TABLE_MAGIC, ahead)
+        table = BinaryTable(path, header, *_layout(path, header), file, False)
+        size = header["NAXIS1"] * header["NAXIS2"]
+        end = file.tell() + size
+        yield table
+        while (left := end - file.tell()) > 0:
+            if not file.read(min(left, _SLAB_BYTES)):
+                raise InputError(f"{path}: is truncated inside its table. Copy it again.")
+        file.read(-size % _BLOCK)
+
+
+@contextmanager
+def open_tables(path: Path | str) -> Iterator[Iterator[BinaryTable]]:
+    """Go through a file that holds only tables. Each can be read until the next is asked for."""
+    with files.opened(path) as file:
+        yield _each_table(path, file)
 
 
 def read_header(path: Path | str) -> dict[str, Any]:

@@ -35,6 +35,14 @@ OPTIONS = [
     Option("qgamma_kde", "min-t90", non_negative, "0", "shortest T90 of a training burst, in seconds"),
     Option("qgamma_kde", "max-t90", positive, "2.05", "longest T90 of a training burst, in seconds"),
     Option("qgamma_kde", "burst-window", positive, "3", "seconds around a burst's time in which triggers are signal"),
+    Option(
+        "qgamma_kde",
+        "injections",
+        word_or("auto", whole(0, 10**5)),
+        "auto",
+        "simulated bursts in the photons that join the signal sample; auto is 1000 if photons have no other, else 0",
+    ),
+    Option("qgamma_kde", "seed", whole(0, 2**32), "0", "seed of the simulated bursts"),
     Option("qgamma_kde", "features", choice("duration-llr", "llr"), "duration-llr", "what Qgamma depends on"),
     *(
         Option(
@@ -65,4 +73,9 @@ OPTIONS = [
     Option("qg_kde", "allow-swapped-samples", switch, "no", "only warn if the noise has a higher BCI than the signal"),
 ]
 
-QGAMMA_TRAINING_KEYS = [o.key for o in OPTIONS if o.section == "qgamma_kde" and o.key != "model-file"]
+QGAMMA_INJECTION_KEYS = ("injections", "seed")
+QGAMMA_TRAINING_KEYS = [
+    option.key
+    for option in OPTIONS
+    if option.section == "qgamma_kde" and option.key not in ("model-file", *QGAMMA_INJECTION_KEYS)
+]

@@ -21,15 +21,12 @@ from ..search.background import Background
 from ..search.pairs import describe
 from ..search.settings import Search
 from ..sources.gamma import gamma_maps
-from ..sources.gamma.targeted_search.results import bins_near
-from ..store import triggers
 from ..store.results import Results
-from . import open_box, pair_tables, sky_maps, style, time_plots
+from . import gamma_data, open_box, pair_tables, sky_maps, style, time_plots
 from .document import INDEX, Facts, Heading, Item, Link, Text, notes
 from .wording import cell, number
 
 _FINEST_NSIDE = 512
-_LEAST_HALF_WIDTH_S = 5
 _RIVALS = 10
 _REPORTED = {"IFAR (yr)": "ifar_yr", "LLR": "llr", "SNR": "snr", "p_astro": "p_astro", "Own weight": "weight"}
 _JOINT_FILE = "joint.fits.gz"
@@ -41,6 +38,7 @@ class RawData:
 
     gamma_files: Sequence[Path]
     """Stored blocks of Targeted Search triggers, which say where their unclustered bins are."""
+    findings: gamma_data.Findings
     strain: Strain | None
     map_store: Path | None = None
 
@@ -70,6 +68,11 @@ class Pair:
         row = self.table[f"{instrument}_row"][0]
         own = (found.take(found["event_row"] == row) for found in self.search.sources if found.instrument == instrument)
         return [found for found in own if len(found)]
+
+    @property
+    def gamma_reports(self) -> list[tuple[str, dict[str, Any]]]:
+        """The name of each source that reported the gamma-ray trigger, with its report."""
+        return [(found.name, found.row(0)) for found in self.reports("gamma")] or [(self.search.gamma.name, self.gamma)]
 
     @property
     def earth(self) -> sky.Earth | None:
@@ -181,19 +184,24 @@ def _joint(pair: Pair, gw_prob: Array, gamma_prob: Array, sun: tuple[float, floa
     return [*items, Link(_JOINT_FILE, _JOINT_FILE, description, write), overlap]
 
 
-def _sky(pair: Pair, store: Path | None, label: str | None) -> list[Item]:
+def _gamma_map(source_name: str, row: dict[str, Any], raw: RawData) -> Array:
+    if row.get("from_photons"):
+        return raw.findings.map_of(source_name, row)
+    return gamma_maps.trigger_map(row, _FINEST_NSIDE if row["skymap"] else gamma_maps.GBM_NSIDE).prob
+
+
+def _sky(pair: Pair, raw: RawData, label: str | None) -> list[Item]:
     sun, gamma = sky_maps.sun_position(pair.value("gamma_time")), pair.gamma
     seen = "Right ascension and declination are in degrees. The Earth and Sun are as at the gamma-ray trigger's time."
 
     def plot(name: str, title: str, prob: Array, caption: str) -> Item:
         return name, sky_maps.all_sky_figure(title, sky_maps.credible_regions(prob), pair.earth, sun), caption
 
-    reports = [found.row(0) for found in pair.reports("gamma")] or [gamma]
-    gamma_prob = sky.product(
-        [gamma_maps.trigger_map(row, _FINEST_NSIDE if row["skymap"] else gamma_maps.GBM_NSIDE).prob for row in reports]
-    )
+    reports = pair.gamma_reports
+    gamma_prob = sky.product([_gamma_map(name, row, raw) for name, row in reports])
     if gamma["skymap"] or not np.isnan(gamma["sigma_deg"]):
         origin = "as delivered" if gamma["skymap"] else "drawn from its position"
+        origin = "from the likelihood of its counts" if gamma.get("from_photons") else origin
         origin = "the product of its reports' maps" if reports[1:] else origin
         gamma_item = plot("gamma_map", "Gamma-ray map", gamma_prob, f"The gamma-ray trigger's map, {origin}. {seen}")
     else:
@@ -203,47 +211,16 @@ def _sky(pair: Pair, store: Path | None, label: str | None) -> list[Item]:
         if pair.search.settings.statistic.needs.maps:
             return [Text("The GW trigger has no sky map, and was ranked with a uniform one."), gamma_item]
         return [Text("The GW trigger has no sky map: this statistic needs none, so none was made."), gamma_item]
-    gw_prob = read_skymap(map_store.find(Path(pair.gw["skymap"]), store), _FINEST_NSIDE).prob
+    gw_prob = read_skymap(map_store.find(Path(pair.gw["skymap"]), raw.map_store), _FINEST_NSIDE).prob
     gw_plot = plot("gw_map", "GW map", gw_prob, f"The GW trigger's map. {seen}")
     return [gw_plot, gamma_item, *_joint(pair, gw_prob, gamma_prob, sun, label)]
 
 
-def _unclustered(trigger: dict[str, Any], gamma_files: Sequence[Path], half_width_s: float) -> Table | None:
-    for path in gamma_files:
-        if len(rows := np.flatnonzero(triggers.read(path, "gamma", ["id"])["id"] == trigger["id"])):
-            return bins_near(triggers.read(path, "gamma").row(rows[0]), half_width_s)
-    return None
-
-
-def _waterfalls(pair: Pair, gamma_files: Sequence[Path]) -> list[Item]:
-    if np.isnan(pair.gamma["llr"] + pair.gamma["duration"]):
-        return [Text("The list gives this trigger no LLR or no duration, so there is no waterfall.")]
-    gamma, dt_s = pair.search.gamma.table, pair.value("dt")
-    half_width_s = max(_LEAST_HALF_WIDTH_S, 1.1 * abs(dt_s), 2 * pair.gamma["duration"])
-    durations = np.unique([duration for _, duration in pair.search.kinds if duration])
-    reach_s = half_width_s + durations[-1] / 2
-    rows = np.searchsorted(gamma["time_us"], pair.gamma["time_us"] + np.array([-reach_s, reach_s]) * SECOND)
-    used, every = columns.take(gamma, slice(*rows)), _unclustered(pair.gamma, gamma_files, reach_s)
-    used = columns.take(used, ~np.isnan(used["llr"] + used["duration"]))
-    shown = [table for table in (every, used) if table is not None]
-    draw = functools.partial(
-        time_plots.waterfall,
-        own=columns.take(gamma, pair.table["gamma_row"]),
-        dt_s=dt_s,
-        half_width_s=half_width_s,
-        durations=np.unique(np.concatenate([durations, *(table["duration"].round(6) for table in shown)])),
-        loudest=max(table["llr"].max(initial=0) for table in shown),
-    )
-    shifted = " The GW time is placed as this slide has it." * pair.is_slid
-    caption = f"The gamma-ray triggers that this search used, each as wide as its duration.{shifted}"
-    if every is None:
-        caption += " The input has no unclustered bins to set beside them."
-        return [("waterfall", draw("Clustered triggers", used), caption)]
-    everything = f"Every bin that the Targeted Search evaluated, before its threshold and clustering.{shifted}"
-    return [
-        ("waterfall_unclustered", draw("Unclustered bins", every), everything),
-        ("waterfall", draw("Clustered triggers", used), caption),
-    ]
+def _gamma_data(pair: Pair, raw: RawData) -> list[Item]:
+    own = [(name, row) for name, row in pair.gamma_reports if row.get("from_photons")]
+    photons = (raw.findings.data_of(*own[0]), own[0][1]) if own else None
+    row = int(pair.table["gamma_row"][0])
+    return gamma_data.section(pair.search, row, pair.value("dt"), pair.is_slid, raw.gamma_files, photons)
 
 
 def _spectrograms(pair: Pair, strain: Strain | None) -> Iterator[Item]:
@@ -280,9 +257,9 @@ def _page(pair: Pair, background: Background, raw: RawData, label: str | None) -
         *[chance] * pair.is_slid,
         *_overview(pair),
         Heading("Sky maps"),
-        *_sky(pair, raw.map_store, label),
+        *_sky(pair, raw, label),
         Heading("Gamma-ray data"),
-        *_waterfalls(pair, raw.gamma_files),
+        *_gamma_data(pair, raw),
         Heading("GW data"),
         *_spectrograms(pair, raw.strain),
         *([] if pair.is_slid else [Heading("Background pairs as loud"), *_rivals(pair, background)]),

@@ -17,7 +17,7 @@ _MIXED_SHARE = 0.1
 
 def occultation(gamma: Table) -> tuple[Array, Array]:
     """Return the probability behind the Earth of each delivered map, and whether the map is a broad one."""
-    known = (gamma["skymap"] != "") & ~np.isnan(gamma["behind_earth"])
+    known = ((gamma["skymap"] != "") | gamma.get("from_photons", False)) & ~np.isnan(gamma["behind_earth"])
     return gamma["behind_earth"][known], gamma["llr"][known] < BROAD_LLR
 
 

@@ -86,6 +86,19 @@ def _accounts(search: Search, found: TriggerSet) -> list[Facts]:
     return [*each, _account(f"All sources: {title}", merged, len(found))]
 
 
+def _lost_time(search: Search) -> list[Facts]:
+    """Account for the time of each source whose data we searched ourselves."""
+    accounts = []
+    for found in [source for source in search.sources if source.instrument == "gamma"] or [search.gamma]:
+        if found.lost_us:
+            times_s = {"Searched": spans.duration_s(found.segments)}
+            times_s |= {f"Left out: {reason}": time_us / SECOND for reason, time_us in found.lost_us.items()}
+            rows = {what: f"{time_s:,.1f} s" for what, time_s in ({"In all": sum(times_s.values())} | times_s).items()}
+            title = f"Source {found.name}: time of the photons" if found.name else "Time of the photons"
+            accounts.append(Facts(title, rows, "Each second is either searched or left out, for one reason."))
+    return accounts
+
+
 def _masking_table(gamma: Table) -> list[Item]:
     behind, broad = occultation(gamma)
     if not len(behind):
@@ -119,6 +132,7 @@ def section(search: Search) -> list[Item]:
         Heading("Live time"),
         Facts("Segments", live),
         _segment_plot(lists | {f"{TITLES[s.instrument]}: {s.name}": s.segments for s in search.sources}, extent),
+        *_lost_time(search),
         *sources.states(search),
         Heading("Triggers read, cut and used"),
         *_accounts(search, gw),

@@ -1,8 +1,11 @@
 """The sources that a configuration can choose. A new one is a module and a line in SOURCES."""
 
+from collections import defaultdict
+
 from ..core.errors import InputError
-from ..core.options import Configured
+from ..core.options import Configured, Option
 from .base import Source
+from .gamma.photons.source import Photons
 from .gamma.table import GammaTable
 from .gamma.targeted_search.source import TargetedSearch
 from .gw.coinc import CoincFiles
@@ -10,7 +13,7 @@ from .gw.gwtc import GwtcRelease
 from .gw.pycbc import PycbcRuns
 from .gw.table import GwTable
 
-SOURCES: list[type[Source]] = [GwtcRelease, GwTable, CoincFiles, PycbcRuns, GammaTable, TargetedSearch]
+SOURCES: list[type[Source]] = [GwtcRelease, GwTable, CoincFiles, PycbcRuns, GammaTable, TargetedSearch, Photons]
 """Of two that claim the same key, the first is chosen."""
 
 
@@ -46,9 +49,13 @@ def check(instrument: str, config: Configured) -> list[str]:
         chosen = choose(instrument, config)
     except InputError as error:
         return [str(error)]
-    owners = {option: kind for kind in SOURCES if kind.instrument == instrument for option in kind.options}
+    owners: dict[Option, list[str]] = defaultdict(list)
+    for kind in SOURCES:
+        for option in kind.options if kind.instrument == instrument else ():
+            owners[option].append(kind.title)
     return chosen(config).check() + [
-        f"{config.where(option.section, option.key)} applies only to {kind.title}, not to {chosen.title}. Remove it."
-        for option, kind in owners.items()
+        f"{config.where(option.section, option.key)} applies only to {' and '.join(dict.fromkeys(titles))}, not to "
+        f"{chosen.title}. Remove it."
+        for option, titles in owners.items()
         if option not in chosen.options and config.given(option.section, option.key)
     ]

@@ -29,7 +29,8 @@ def to_group(group: h5py.Group, triggers: TriggerSet) -> None:
     hdf.write_table(group, "triggers", triggers.table)
     group["segments_us"] = triggers.segments
     write_spans(group, "detectors_us", triggers.detectors)
-    hdf.write_json(group, "account", {name: getattr(triggers, name) for name in _ACCOUNT})
+    lost = {"lost_us": triggers.lost_us} if triggers.lost_us else {}
+    hdf.write_json(group, "account", {name: getattr(triggers, name) for name in _ACCOUNT} | lost)
 
 
 def from_group(group: h5py.Group, instrument: str, names: Sequence[str] | None = None) -> TriggerSet:

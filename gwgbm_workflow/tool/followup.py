@@ -1,6 +1,6 @@
 """Write a page for each of the most significant candidates and the loudest background pairs.
 
-It reads those triggers' sky maps, and any strain and unclustered gamma-ray bins, where they lie.
+It reads those triggers' sky maps, and any strain, unclustered gamma-ray bins and response tables, where they lie.
 """
 
 import argparse
@@ -10,6 +10,7 @@ from pathlib import Path
 from ..core.errors import InputError
 from ._chunk import add_search_file
 from ._common import add_options, base_parser, reports_input_errors
+from ._photons import add_count_files, add_skies_files
 
 _OWN_NAME = re.compile(r"index\.html|(candidate|background)_\d+")
 
@@ -22,6 +23,8 @@ def parser() -> argparse.ArgumentParser:
     p.add_argument(
         "--gamma-files", type=Path, nargs="+", default=[], help="triggers from gwgbm_read_gbm, for unclustered bins"
     )
+    add_skies_files(p)
+    add_count_files(p)
     add_options(p, "followup")
     add_options(p, "workflow", "label")
     add_options(p, "skymap", "frame-files", "channel-name", "map-store")
@@ -45,11 +48,13 @@ def main(argv: list[str] | None = None) -> None:
     source = search_file.read(args.search_file)
     found = results.read_of(args.results_file, source.search)
     background = chunks.read_background(args.background_file, source)
+    from ..analysis.search_photons import Findings
     from ..localise.strain import Strain
     from ..report import followup
 
     strain = Strain.from_files(args.frame_files, args.channel_name) if args.frame_files else None
     if strain:
         strain.check_channels("--channel-name")
-    counts, raw = (args.candidates, args.background), followup.RawData(args.gamma_files, strain, args.map_store)
+    raw = followup.RawData(args.gamma_files, Findings(args.skies_files, args.count_files), strain, args.map_store)
+    counts = args.candidates, args.background
     followup.write(args.output_dir, source.search, found, background, counts, raw, args.label)

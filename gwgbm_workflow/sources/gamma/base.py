@@ -7,11 +7,12 @@ import numpy as np
 
 from ...core.columns import Array, Table
 from ...core.errors import InputError
-from ...core.options import Configured, Option, path
+from ...core.options import Configured, Option, choice, path
 from ...core.triggers import TriggerSet
 from ...formats.segments import read_segments
 from .. import time_checks
 from ..base import Source, configured_time
+from . import positions
 
 SECTION = "workflow-gamma"
 CUT_KEYS = ("min-llr", "drop-templates")
@@ -22,6 +23,15 @@ MAPS = Option(
     None,
     "folders of GBM's glg_healpix maps for a table, or of maps for merged Targeted Search results (by default theirs)",
     many=True,
+)
+
+SYSTEMATIC_ERROR = Option(
+    SECTION,
+    "systematic-error",
+    choice("auto", "none", *positions.SYSTEMATICS),
+    "auto",
+    "what is added to the width of a position; auto adds a known catalogue's own, nothing to other tables, and the "
+    "Targeted Search's to maps from photons",
 )
 
 

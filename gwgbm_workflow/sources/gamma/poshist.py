@@ -13,11 +13,11 @@ from ...core.errors import InputError
 from ...core.spans import SECOND, Spans
 from ...formats import fits, times
 
-_EARTH_RADIUS_M = 6_378_137.0
-_SAA_FLAG = 2
+EARTH_RADIUS_M = 6_378_137.0
+SAA_FLAG = 2
 _LARGEST_STEP_US = 5 * SECOND
 """Rows are about a second apart. Across a longer gap nothing is assumed."""
-_COLUMNS = {"SCLK_UTC": "s", "FLAGS": "", "POS_X": "m", "POS_Y": "m", "POS_Z": "m"}
+COLUMNS = {"SCLK_UTC": "s", "FLAGS": "", "POS_X": "m", "POS_Y": "m", "POS_Z": "m"}
 """With the units in which they are read."""
 _NAME = re.compile(r"glg_poshist_all_(\d{6})_v(\d\d)")
 
@@ -52,19 +52,19 @@ class PositionHistory:
         gap = np.where(spans.contains(self.covered, time_us), 0, np.nan)
         x, y, z = (gap - np.interp(time_us, self.time_us, axis) for axis in self.position_m.T)
         distance = np.sqrt(x**2 + y**2 + z**2)
-        angles = np.arctan2(y, x) % (2 * np.pi), np.arcsin(z / distance), np.arcsin(_EARTH_RADIUS_M / distance)
+        angles = np.arctan2(y, x) % (2 * np.pi), np.arcsin(z / distance), np.arcsin(EARTH_RADIUS_M / distance)
         return np.degrees(angles).T
 
 
 def _check_kind(table: fits.BinaryTable) -> None:
-    if not set(_COLUMNS) <= set(table.names) or not table.header["NAXIS2"]:
+    if not set(COLUMNS) <= set(table.names) or not table.header["NAXIS2"]:
         raise InputError(
-            f"{table.path}: is not a GBM position history, which has rows of {', '.join(_COLUMNS)}. "
+            f"{table.path}: is not a GBM position history, which has rows of {', '.join(COLUMNS)}. "
             "Give glg_poshist_all_*.fit files."
         )
 
 
-def _gps_us(met_s: Array | list[float]) -> Array:
+def gps_us(met_s: Array | list[float]) -> Array:
     return spans.microseconds(met_s) + times.MET_TO_GPS * SECOND
 
 
@@ -74,15 +74,15 @@ def read(paths: Sequence[Path]) -> PositionHistory:
     for path in paths:
         with fits.open_table(path) as table:
             _check_kind(table)
-            factors = [table.factor(name, unit) for name, unit in _COLUMNS.items()]
-            parts.append([column * factor for column, factor in zip(table.columns(*_COLUMNS), factors, strict=True)])
+            factors = [table.factor(name, unit) for name, unit in COLUMNS.items()]
+            parts.append([column * factor for column, factor in zip(table.columns(*COLUMNS), factors, strict=True)])
     met, flags, *axes = map(np.concatenate, zip(*parts, strict=True))
     position = np.column_stack(axes)
-    valid = (np.abs(met) < limits.MAX_GPS_S) & (np.linalg.norm(position, axis=1) > _EARTH_RADIUS_M)
+    valid = (np.abs(met) < limits.MAX_GPS_S) & (np.linalg.norm(position, axis=1) > EARTH_RADIUS_M)
     if not valid.any():
         raise InputError(f"{paths[0]}: no position is above the ground. Give POS_X, POS_Y and POS_Z in metres.")
-    time_us, rows = np.unique(_gps_us(met[valid]), return_index=True)
-    return PositionHistory(time_us, position[valid][rows], flags[valid][rows].astype(int) & _SAA_FLAG != 0)
+    time_us, rows = np.unique(gps_us(met[valid]), return_index=True)
+    return PositionHistory(time_us, position[valid][rows], flags[valid][rows].astype(int) & SAA_FLAG != 0)
 
 
 def _span(path: Path) -> Spans:
@@ -90,7 +90,7 @@ def _span(path: Path) -> Spans:
         _check_kind(table)
         edges = [table.header.get("TSTART"), table.header.get("TSTOP")]
     if all(isinstance(edge, int | float) and 0 < edge < limits.MAX_GPS_S for edge in edges):
-        return _gps_us(np.array(edges)).reshape(1, 2)
+        return gps_us(np.array(edges)).reshape(1, 2)
     return read([path]).time_us[[0, -1]].reshape(1, 2)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from ...core import spans
 from ...core.columns import Array, Table
 from ...core.errors import InputError
-from ...core.options import Option, choice
 from ...core.spans import JULIAN_YEAR_S
 from ...core.triggers import EARTH_COLUMNS, POSITION_COLUMNS, TriggerSet, completed, default_ids
 from ...formats.segments import read_segments
@@ -18,7 +17,7 @@ from ..lists import advice, values
 from ..lists.opening import RATES, Choices, Layout, Opened, open_list
 from ..lists.source import TableSource, table_options
 from . import burst_maps, positions
-from .base import MAPS, SECTION, GammaSource
+from .base import MAPS, SECTION, SYSTEMATIC_ERROR, GammaSource
 from .catalogues import CATALOGUES
 
 LAYOUT = Layout(
@@ -109,13 +108,7 @@ class GammaTable(GammaSource, TableSource):
     options = (
         *table_options(SECTION, "tables or catalogues of gamma-ray triggers"),
         MAPS,
-        Option(
-            SECTION,
-            "systematic-error",
-            choice("auto", "none", *positions.SYSTEMATICS),
-            "auto",
-            "what is added to the width of a position; auto adds a known catalogue's own, and nothing to other tables",
-        ),
+        SYSTEMATIC_ERROR,
     )
     layout = LAYOUT
 

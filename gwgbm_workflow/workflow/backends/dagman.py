@@ -15,6 +15,7 @@ from ..hook import LOG, SKIP_EXIT
 FORMAT_VERSION = 1
 HOOK = "workflow/hook"
 RETRIES = 3
+DOWNLOADS_AT_ONCE = 4
 DOUBLINGS = 3
 
 _HEADER = f"# Written by gwgbm_workflow {__version__}; format version {FORMAT_VERSION}. Remaking overwrites this file."
@@ -169,6 +170,8 @@ def dag_text(config: Config, plan: Plan) -> str:
     throttles = {}
     for job in plan.jobs:
         profile = config.profile(job.executable, "dagman")
+        if "--archive-url" in job.arguments:
+            profile.setdefault("maxjobs", str(DOWNLOADS_AT_ONCE))
         lines += [
             "",
             f"JOB {job.name} {job.submit_file} DIR {folder}",

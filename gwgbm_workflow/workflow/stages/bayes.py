@@ -10,14 +10,15 @@ from ...analysis.preview import Preview
 from ...core import columns, digests, spans
 from ...core.errors import InputError
 from ...options import Values
-from ...options.bayes import QGAMMA_TRAINING_KEYS
+from ...options.bayes import QGAMMA_INJECTION_KEYS, QGAMMA_TRAINING_KEYS
 from ...ranking import qg
 from ...ranking.statistics import STATISTICS
+from ...sources.gamma.photons.source import Photons
 from ...sources.gw.base import GwSource
 from ...store import models
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
-from . import sources
+from . import photons, sources
 from .gw import add_noise_sample, noise_preview
 from .injections import check_detectors, statistics
 from .products import Ingest
@@ -44,7 +45,25 @@ def check(config: Config) -> list[str]:
     return sources.problems_of_each(config, "gamma", _check_qgamma) + sources.problems_of_each(config, "gw", _check_qg)
 
 
+def _injected_bursts(config: Config) -> int:
+    """Return the number of bursts to simulate in a source's photons, for Qgamma's signal sample."""
+    section = "qgamma_kde"
+    if not Photons(config).claim() or config[section, "model-file"] or _given(config, section, _QGAMMA_TABLES):
+        return 0
+    if (count := config[section, "injections"]) is not None:
+        return int(count)
+    needs = [STATISTICS[name].needs for name in statistics(config)]
+    is_used = any("ln_q_gamma" in (*each.gamma, *each.optional("gamma")) for each in needs)
+    return 1000 if is_used and not config[section, "burst-table"] else 0
+
+
 def _check_qgamma(config: Config) -> list[str]:
+    keys = [key for key in QGAMMA_INJECTION_KEYS if config["qgamma_kde", key] and not _injected_bursts(config)]
+    reason = "bursts are simulated only in photons, and not beside a model-file or a signal-table"
+    return _ignored(config, "qgamma_kde", keys, reason) + _check_qgamma_training(config)
+
+
+def _check_qgamma_training(config: Config) -> list[str]:
     section = "qgamma_kde"
     if config[section, "model-file"]:
         return _ignored(config, section, QGAMMA_TRAINING_KEYS, "model-file is trained already")
@@ -57,7 +76,7 @@ def _check_qgamma(config: Config) -> list[str]:
     if len(tables) == 1:
         (other,) = set(_QGAMMA_TABLES) - set(tables)
         return [f"{config.where(section, tables[0])} needs [{section}] {other} beside it. Add that."]
-    if tables:
+    if tables or _injected_bursts(config):
         return _ignored(config, section, _QGAMMA_SELECTION, "it goes with [qgamma_kde] burst-table")
     return _ignored(config, section, QGAMMA_TRAINING_KEYS, "there is no [qgamma_kde] burst-table or signal-table")
 
@@ -117,10 +136,10 @@ def _add_qgamma(graph: Graph, config: Config, gamma: Ingest) -> str | None:
     if source := config[section, "model-file"]:
         models.read_qgamma(source)
         return _stage_copy(graph, source, config.own("inputs/QGAMMA_MODEL.hdf"))
-    arguments = config.flags(section, *QGAMMA_TRAINING_KEYS)
+    arguments, injected = config.flags(section, *QGAMMA_TRAINING_KEYS), _injected_bursts(config)
     if config[section, "signal-table"]:
         large_files = [config[section, "noise-table"]]
-    elif config[section, "burst-table"]:
+    elif config[section, "burst-table"] or injected:
         large_files = config[section, "training-triggers"] or []
         arguments += config.flags("workflow-gamma", "min-llr")
     else:
@@ -133,7 +152,12 @@ def _add_qgamma(graph: Graph, config: Config, gamma: Ingest) -> str | None:
             gamma.expected.needed(name, "the training in [qgamma_kde]")
         rows = gamma.count
         memory_mb, disk_mb = 300e-6 * rows, 600e-6 * rows
-    _check_qgamma_samples(config, gamma, large_files)
+    if injected:
+        if config[section, "burst-table"]:
+            training.chosen_bursts(config)
+        arguments += ["--injection-files", *map(In, photons.add_training_bursts(graph, config, gamma, injected))]
+    else:
+        _check_qgamma_samples(config, gamma, large_files)
     model = config.own("store/QGAMMA_MODEL.hdf")
     arguments += ["--output-file", Out(model)]
     graph.nodes.append(

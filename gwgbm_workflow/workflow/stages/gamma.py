@@ -22,10 +22,11 @@ from ...formats import times
 from ...sources import listed, missing_maps
 from ...sources.gamma import poshist
 from ...sources.gamma.base import CUT_KEYS, SECTION, GammaSource
+from ...sources.gamma.photons.source import Photons
 from ...store import triggers
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
-from . import reading, scans, sources
+from . import photons, reading, scans, sources
 from .blocks import Grid
 from .products import Block, Ingest, file_name
 
@@ -102,6 +103,8 @@ def _expected(seen: TriggerSet, has_orbit: bool) -> TriggerSet:
 
 def add(graph: Graph, config: Config, found: Preview, reach: Spans, with_maps: bool = True) -> Ingest:
     """Add the nodes that store the gamma-ray triggers, and the maps of those within ``reach``."""
+    if isinstance(found.source, Photons):
+        return photons.add(graph, config, found, reach)
     source, listing, grid = found.source, found.survey.listing, Grid.of(found, reach)
     assert isinstance(source, GammaSource)
     seen = missing_maps.stamped(with_reach(found.seen, grid.out_of_reach))

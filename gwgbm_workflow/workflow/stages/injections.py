@@ -1,25 +1,30 @@
 """Injections, a background for each statistic that they compare, and the sensitivity that follows."""
 
+import itertools
 import math
 import os
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from ...analysis.injection_tables import read_configured
+from ...core import limits, spans
 from ...core.errors import InputError
+from ...core.spans import SECOND
 from ...options.injections import ALLOW_NON_UNIFORM, POPULATION_KEYS, SECTION, SOURCE_KEYS, TABLE_KEYS
 from ...ranking.statistics import STATISTICS
 from ...search.injections import Injections
 from ...sources.gw.rate_checks import ALLOW_ODD_IFARS
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
-from . import resources
+from . import photons, resources
 from .products import Ingest, Store
 from .search import ClosedBox, add_background, summary_arguments
 
 _PER_JOB = {"fast": 100_000, "bayestar": 2000}
 """Mergers for one job: with the default population, half a minute or an hour."""
+_PER_JOB_IN_PHOTONS = 10_000
 
 
 def statistics(config: Config) -> list[str]:
@@ -92,6 +97,31 @@ def _add_table_node(graph: Graph, config: Config, store: Store, arguments: list[
     return [output]
 
 
+def _add_photon_nodes(
+    graph: Graph, config: Config, store: Store, gamma: Ingest, arguments: list[Argument]
+) -> list[str]:
+    """Each job takes the mergers of a stretch of time, so that it needs the counts of one block alone."""
+    per_job = min(_PER_JOB[config[SECTION, "localiser"]], _PER_JOB_IN_PHOTONS)
+    joint, size_mb = spans.intersect(store.gw.segments, store.gamma.segments), resources.triggers_mb(store)
+    edges, outputs = [0, *(block.end for block in gamma.blocks[:-1]), limits.MAX_GPS_S], list[str]()
+    for block, (start, end) in zip(gamma.blocks, itertools.pairwise(edges), strict=True):
+        if not len(own := spans.clip(joint, start * SECOND, end * SECOND)):
+            continue
+        jobs = math.ceil(config[SECTION, "count"] * spans.duration_s(own) / spans.duration_s(joint) / per_job)
+        inner = spans.time_at(own, np.diff(own).sum() * np.arange(1, jobs) // jobs) // SECOND
+        for stretch in itertools.pairwise([start, *inner.tolist(), end]):
+            part = len(outputs)
+            outputs.append(f"store/INJECTIONS_{part}.hdf")
+            flags = [*arguments, *config.flags(SECTION, *POPULATION_KEYS), "--stretch", *map(str, stretch)]
+            flags += photons.count_arguments(cast(Config, gamma.preview.source.config), block)
+            flags += ["--part", str(part), "--output-file", Out(outputs[-1])]
+            sizes = photons.SEARCH_MB + 200 + size_mb // 4, 100 + size_mb + photons.counts_mb(block)
+            graph.nodes.append(
+                Node(f"inject_{part}", "inject", flags, *sizes, also_reads=photons.response_files(gamma))
+            )
+    return outputs
+
+
 def _add_population_nodes(graph: Graph, config: Config, store: Store, arguments: list[Argument]) -> list[str]:
     wanted = [name for name in statistics(config) if "ln_q_gamma" in STATISTICS[name].needs.gamma]
     if wanted and not store.gamma.model:
@@ -99,6 +129,9 @@ def _add_population_nodes(graph: Graph, config: Config, store: Store, arguments:
             f"[{SECTION}] simulates gamma-ray triggers, and the statistic {wanted[0]} needs their Qgamma. "
             "Give training data or a model-file in [qgamma_kde], or your own table of injections."
         )
+    for source in store.sources:
+        if source.name == store.gamma.name and source.blocks[0].skies:
+            return _add_photon_nodes(graph, config, store, source, arguments)
     count, per_job = config[SECTION, "count"], _PER_JOB[config[SECTION, "localiser"]]
     jobs, size_mb = math.ceil(count / per_job), resources.triggers_mb(store)
     outputs = [f"store/INJECTIONS_{part}.hdf" for part in range(jobs)]

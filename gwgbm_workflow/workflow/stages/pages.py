@@ -10,7 +10,7 @@ from ..config.config import Config
 from ..graph import provenance
 from ..graph.box import OPEN_BOX
 from ..graph.nodes import Argument, Graph, In, Node, Out, StagedFile
-from . import resources
+from . import photons, resources
 from .gw import map_store_flag, strain_arguments
 from .products import Store
 from .search import ClosedBox, model_arguments
@@ -46,11 +46,21 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
         if "full_results" in store.gamma.expected.table:
             own += ["--gamma-files", *(In(block.triggers) for block in store.gamma.blocks)]
             disk_mb *= 2
+        findings, findings_mb = photons.finding_arguments(store.gamma, with_counts=True)
+        own += findings
         disk_mb += 15 * pages
-        size_mb = memory_mb + 300 + 500 * bool(strain)
+        size_mb = memory_mb + 300 + 500 * bool(strain) + 500 * bool(findings)
         own += map_store_flag(config)
         graph.nodes.append(
-            Node("followup", "followup", [*arguments, *own], size_mb, disk_mb, in_place=True, also_reads=_maps(store))
+            Node(
+                "followup",
+                "followup",
+                [*arguments, *own],
+                size_mb,
+                disk_mb + findings_mb,
+                in_place=True,
+                also_reads=[*_maps(store), *photons.response_files(*store.sources)],
+            )
         )
         arguments += ["--followup-dir", In(folder)]
     arguments += ["--output-file", Out(f"{OPEN_BOX}/index.html")]

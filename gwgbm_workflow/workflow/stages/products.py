@@ -10,6 +10,16 @@ from ...core.triggers import TriggerSet
 
 
 @dataclass(frozen=True)
+class Counts:
+    """A file of GBM's binned counts, and the time of which it may hold counts or the orbit."""
+
+    path: str
+    start_us: int
+    end_us: int
+    size_mb: int
+
+
+@dataclass(frozen=True)
 class Block:
     """The stored triggers of one instrument from ``start`` up to ``end`` (GPS seconds), and their prepared maps."""
 
@@ -19,6 +29,9 @@ class Block:
     maps: str | None
     n_maps: float = 0
     """The rough number of maps in that file."""
+    counts: Sequence[Counts] = ()
+    skies: str = ""
+    """If the triggers come from photons: the counts that they are found in, and what their maps are drawn from."""
 
 
 @dataclass(frozen=True)

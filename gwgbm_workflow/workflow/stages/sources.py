@@ -9,6 +9,7 @@ from ...core.triggers import TITLES, attributed, attributing
 from ...sources import listed
 from ..config.config import MODEL_SECTIONS, Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
+from . import photons
 from .products import Ingest
 
 _T = TypeVar("_T")
@@ -90,6 +91,8 @@ def add_merging(graph: Graph, config: Config, gamma: Ingest, size_mb: tuple[int,
         "--output-maps-file",
         Out(maps),
     ]
+    skies, skies_mb = photons.finding_arguments(gamma, with_counts=False)
+    arguments, size_mb = arguments + skies, (size_mb[0], size_mb[1] + skies_mb)
     listing = gamma.preview.survey.listing
     named = (gamma.expected if listing is None else listing)["skymap"]
     files = [*named[named != ""].tolist(), *gamma.preview.survey.other_files]

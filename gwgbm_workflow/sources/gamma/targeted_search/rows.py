@@ -8,9 +8,7 @@ import numpy as np
 from ....core import limits, spans
 from ....core.columns import Array, Table
 from ....core.errors import InputError
-
-SPECTRA = ("hard", "normal", "soft")
-"""The templates in the order of their indices, where a file does not name them."""
+from ....core.gbm import SPECTRA
 
 
 def is_unfiltered(path: Path) -> bool:
@@ -22,6 +20,15 @@ def full_results_beside(path: Path) -> Path | None:
     """Return the file that holds every bin of the same search, if there is one."""
     full = path.with_name(path.name.replace("filtered_results", "full_results"))
     return full if is_unfiltered(full) and full.is_file() else None
+
+
+def is_phosphorescence(pe0: Array, pe1: Array, pe2: Array) -> Array:
+    """Find spikes in the lowest energy group of one detector.
+
+    The arguments are the two highest SNRs of NaI detectors in that group, and the first one's SNR in the next group.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        return (pe0 / np.maximum(0.1, pe1) >= 5) | ((pe0 / np.maximum(0.1, pe2) >= 1) & (pe0 >= 8))
 
 
 def as_table(path: Path, raw: Mapping[str, Array], spectra: Sequence[str] = SPECTRA) -> Table:
@@ -41,10 +48,7 @@ def as_table(path: Path, raw: Mapping[str, Array], spectra: Sequence[str] = SPEC
                 f"{path}: a row has an impossible {what}, or one that we do not know (row {np.argmax(bad) + 1} of "
                 f"{len(bad)} read). Check the file, or give its triggers as an open table."
             )
-    # Phosphorescence shows as a spike in the lowest channel of one detector.
-    pe0, pe1, pe2 = (raw[f"pe{index}"] for index in range(3))
-    with np.errstate(invalid="ignore", over="ignore"):
-        spike = (pe0 / np.maximum(0.1, pe1) >= 5) | ((pe0 / np.maximum(0.1, pe2) >= 1) & (pe0 >= 8))
+    spike = is_phosphorescence(raw["pe0"], raw["pe1"], raw["pe2"])
     return {
         "time_us": spans.microseconds(raw["centre"]),
         "duration": duration.astype(float).round(6),

@@ -11,6 +11,7 @@ import numpy as np
 from ....core import limits, spans
 from ....core.columns import Array, Table
 from ....core.errors import InputError
+from ....core.gbm import SPECTRA
 from ....core.spans import SECOND, Spans
 from ....formats import tables, times
 from . import maps, rows
@@ -51,7 +52,7 @@ def _raw_columns(file: Mapping[str, Array]) -> dict[str, Array]:
 
 def _spectra(names: Array) -> list[str]:
     if names.dtype.kind not in "SU" or not names.size:
-        return list(rows.SPECTRA)
+        return list(SPECTRA)
     return ["normal" if name == "norm" else name for name in np.strings.lower(names.astype(str)).ravel().tolist()]
 
 
