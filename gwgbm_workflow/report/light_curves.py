@@ -13,7 +13,7 @@ _ENERGIES = {
     "NaI": ("4-12", "12-27", "27-50", "50-100", "100-300", "300-540", "540-990"),
     "BGO": ("0.1-1", "1-40"),
 }
-"""Rough edges: in keV of each group of NaI but the overflow, and in MeV of the first two and the other groups of BGO."""
+"""Roughly: keV in each group of NaI but the overflow, and MeV in the first two groups of BGO and in the others."""
 _BRIGHTEST = 3
 
 
@@ -40,7 +40,7 @@ def _panel(axes: Axes, curves: LightCurves, chosen: Array, title: str, dt_s: flo
     )
     axes.axvline(-dt_s, color=style.BLACK, linestyle="--", linewidth=1, label="GW time")
     axes.set_title(title, fontsize=10, pad=3)
-    axes.set_xlim(curves.edges_s[[0, -1]])
+    axes.set_xlim(curves.edges_s[0], curves.edges_s[-1])
     axes.tick_params(labelsize=8.5)
 
 

@@ -16,6 +16,7 @@ from . import hdf
 _KIND = "GBM counts"
 _LABELS = ("name", "detector", "kind", "start_us", "end_us", "simulated")
 _ROWS_IN_CHUNK = 16_384
+_PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
 
 
 class Writer:
@@ -31,8 +32,7 @@ class Writer:
         hdf.write_json(group, "labels", dict(zip(_LABELS, labels, strict=True)))
         group["good_us"], group["disordered_us"] = piece.good, piece.disordered
         for name, column in piece.table.items():
-            packing = {"chunks": (min(len(column), _ROWS_IN_CHUNK), *column.shape[1:]), "compression": "gzip"}
-            packing |= {"compression_opts": 1, "shuffle": True, "fletcher32": True}
+            packing = {"chunks": (min(len(column), _ROWS_IN_CHUNK), *column.shape[1:]), **_PACKING}
             group.create_dataset(f"table/{name}", data=column, **(packing if len(column) else {}))
         self.extents.append((piece.start_us, piece.end_us))
 

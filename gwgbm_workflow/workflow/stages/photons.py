@@ -66,7 +66,7 @@ def _batches(source: Photons, needed: Spans) -> list[_Batch]:
         if spans.duration_s(needed) > limits.MAX_BLOCKS * max(cell_us // SECOND, utc.HOUR_S):
             raise InputError(
                 f"{source.where('archive-url')}: downloading {spans.duration_s(needed) / spans.DAY_S:,.0f} days would "
-                f"take more than the limit of {limits.MAX_BLOCKS:,} jobs. Check start-time, end-time and block-duration."
+                f"take more than the limit of {limits.MAX_BLOCKS:,} jobs. Check the times and block-duration."
             )
         for hour in utc.hours(needed):
             if len(on_disk[hour]) < len(gbm.DETECTORS):

@@ -61,7 +61,7 @@ def enough(is_live: Array, least_nai: int) -> Array:
 
 
 def _fill_slices(whole: Counts, detector: int, pieces: Sequence[Piece]) -> None:
-    """Give each slice the counts of the first file that covers it, or else those of files that cover it between them."""
+    """Give each slice the counts of the first file that covers it, or else those of files that do so together."""
     edges_us = np.r_[whole.start_us, whole.end_us[-1]]
     counts = np.zeros((len(whole.start_us), gbm.GROUPS), np.int32)
     overflow, cover_us = np.zeros((2, len(counts)), np.int64)

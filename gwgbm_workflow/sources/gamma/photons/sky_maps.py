@@ -19,10 +19,20 @@ _FLOOR = 1e-6
 _DEEPEST = -60.0
 
 _SYSTEMATICS = {
-    True: [(40, 1.58, 6.41, 0.67), (60, 1.84, 6.81, 0.69), (80, 2.42, 10.91, 0.77), (110, 1.87, 7.59, 0.66)]
-    + [(181, 2.53, 16.27, 0.72)],
-    False: [(40, 5.99, 60.41, 0.59), (65, 3.61, 35.68, 0.77), (85, 3.84, 30.08, 0.73), (110, 2.34, 22.22, 0.74)]
-    + [(181, 1.84, 38.47, 0.42)],
+    True: [
+        (40, 1.58, 6.41, 0.67),
+        (60, 1.84, 6.81, 0.69),
+        (80, 2.42, 10.91, 0.77),
+        (110, 1.87, 7.59, 0.66),
+        (math.inf, 2.53, 16.27, 0.72),
+    ],
+    False: [
+        (40, 5.99, 60.41, 0.59),
+        (65, 3.61, 35.68, 0.77),
+        (85, 3.84, 30.08, 0.73),
+        (110, 2.34, 22.22, 0.74),
+        (math.inf, 1.84, 38.47, 0.42),
+    ],
 }
 """The Targeted Search's, by whether the response has atmospheric scattering. Each row gives the zenith angle below
 which it holds, the widths of a core and of a tail, all in degrees, and the weight of the core."""

@@ -118,7 +118,7 @@ class Photons(GammaSource):
             more = f", and {len(lacking) - 1} later ones" * (len(lacking) > 1)
             raise InputError(
                 f"{self.where('position-history')} has no position history for the photons of the day {lacking[0]}"
-                f"{more}. Add glg_poshist_all_{lacking[0]:%y%m%d}_v*.fit, or take the day out with [{SECTION}] segments."
+                f"{more}. Add glg_poshist_all_{lacking[0]:%y%m%d}_v*.fit, or take the day out of the segments."
             )
         return known
 

@@ -234,7 +234,7 @@ class Tile:
     def loud_bins(self, rows: Array | None = None) -> Table:
         """Return those of some or all bins that are above the threshold, in order of time."""
         rows = np.arange(len(self.bins["time_us"])) if rows is None else rows
-        found = {name: np.zeros(0, kind) for name, kind in _FOUND.items()}
+        found: Table = {name: np.zeros(0, kind) for name, kind in _FOUND.items()}
         if len(rows) and len(rows := rows[self.estimates(rows) >= likelihood.THRESHOLD - screen.MARGIN]):
             rows = rows[np.argsort(self.bins["time_us"][rows], kind="stable")]
             fits = dict(zip(Fit._fields, map(np.array, zip(*map(self.fit, rows), strict=True)), strict=True))
