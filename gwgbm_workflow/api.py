@@ -54,6 +54,11 @@ def _is_count(values: Array) -> Array:
     return np.isfinite(values) & (values >= 0)
 
 
+def _is_response(values: Array) -> Array:
+    """A folded response may be slightly negative from rounding."""
+    return np.isfinite(values) & (values >= -1e-3 * values.max(initial=0, where=np.isfinite(values)))
+
+
 def _is_power_of_two(number: int) -> bool:
     return number > 0 and not number & (number - 1)
 
@@ -119,7 +124,7 @@ def gbm_llr(
         _numbers("background", background, "", lambda b: np.isfinite(b) & (b > 0), "finite and above 0"),
         _numbers("background_var", background_var, "", _is_count, "finite and not negative"),
     )
-    table = _numbers("response", response, "", np.isfinite, "finite")
+    table = _numbers("response", response, "", _is_response, "finite and not negative")
     is_free = _numbers("visible", visible, "", lambda flag: (flag == 0) | (flag == 1), "true or false") == 1
     if (
         table.ndim != 3
@@ -134,6 +139,8 @@ def gbm_llr(
         )
     if not is_free.any():
         raise InputError("visible is false for every direction. Give true for those that the Earth leaves free.")
+    if not table[:, is_free].any():
+        raise InputError("response is 0 for every visible direction. Give the counts that a burst from each would add.")
     return likelihood.official_llr(data, table, is_free)
 
 

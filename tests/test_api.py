@@ -45,6 +45,7 @@ def test_a_stored_model_gives_the_searchs_qgamma(tmp_path):
 
 
 UNIFORM = np.full(48, 1 / 48)
+COUNTS, RESPONSE, VISIBLE = np.full(4, 9.0), np.ones((3, 2, 4)), [True, False]
 
 
 @pytest.mark.parametrize(
@@ -59,6 +60,17 @@ UNIFORM = np.full(48, 1 / 48)
         (api.sky_overlap, (UNIFORM, UNIFORM, 67), "earth must be"),
         (api.read_skymap, ("map.fits", 0.5), "power of two"),
         (api.ln_q_gamma, ("model.hdf", [1, 2], [5, 6, 7]), "do not broadcast"),
+        (api.gbm_llr, (-COUNTS, COUNTS, COUNTS, RESPONSE, VISIBLE), "counts must be"),
+        (api.gbm_llr, (COUNTS, 0 * COUNTS, COUNTS, RESPONSE, VISIBLE), "background must be"),
+        (api.gbm_llr, (COUNTS, COUNTS, np.nan * COUNTS, RESPONSE, VISIBLE), "background_var must be"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, np.inf * RESPONSE, VISIBLE), "response must be"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, -RESPONSE, VISIBLE), "response must be"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, 0 * RESPONSE, VISIBLE), "response is 0"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, RESPONSE, [0, 2]), "visible must be"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, RESPONSE, [False, False]), "false for every direction"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, RESPONSE, [True]), "shapes"),
+        (api.gbm_llr, (COUNTS, COUNTS, COUNTS, RESPONSE.T, VISIBLE), "shapes"),
+        (api.gbm_llr, (COUNTS, COUNTS, 1, RESPONSE, VISIBLE), "shapes"),
         (api.ifar_yr, (-1, 1e7), "n_louder"),
         (api.ifar_yr, (0, 0), "background_time_s"),
         (api.ifar_yr, (0, 1e7, 0), "trials"),
