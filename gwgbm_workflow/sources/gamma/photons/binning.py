@@ -20,9 +20,17 @@ _WHOLE_SECONDS_US = math.lcm(SLICE_US, SECOND)
 _PHOTONS_AT_ONCE = 1 << 17
 _MISSING_PHOTONS = 30
 """Empty slices are a gap if the usual rate would put so many photons in them."""
+_QUIET_PHOTONS = 100
+"""About the most that a slice holds without a flare."""
+_TRICKLE = 1 / 6
+"""A slice with this share of the usual photons, or less, is as good as empty."""
 _JITTER_S = 1e-3
 """A smaller step back in time does no harm."""
 _HARMLESS_STRAYS = 3
+"""So many photons in a wrong slice do no harm."""
+_LONGEST_PACKET_S = 1.0
+_MOST_COPIES = 0.1
+"""The share of a slice's photons that may repeat the one before."""
 _MOST_JUMPS = 20_000
 _NO_TIME = spans.coalesce([])
 
@@ -63,28 +71,44 @@ def _disordered_s(path: Path, time_s: Array) -> Array:
     """Return the times that a step backwards spoils.
 
     Either the photons before the step are stamped late or those after it early, or they are there twice. The fewer are
-    taken for the faulty ones, and both where they are stamped and where they may be missing are given up.
+    taken for the faulty ones, and both where they are stamped and where they may be missing are given up. So are
+    the others if they are a mere packet that does not span the step, as when two steps follow each other closely.
     """
     jumps = np.flatnonzero(time_s[1:] < time_s[:-1])
     jumps = jumps[time_s[jumps] - time_s[jumps + 1] > _JITTER_S] + 1
     if len(jumps) > _MOST_JUMPS:
         raise InputError(f"{path}: its photons' times run backwards {len(jumps):,} times. Give GBM's own file.")
-    spoiled, edges = [], [0, *jumps.tolist(), len(time_s)]
+    spoiled, strays, edges = [], [np.zeros(0)], [0, *jumps.tolist(), len(time_s)]
     for first, jump, stop in zip(edges, edges[1:], edges[2:], strict=False):
         before, after = time_s[first:jump], time_s[jump:stop]
         late, early = before[np.searchsorted(before, after[0]) :], after[: np.searchsorted(after, before[-1])]
-        if min(len(late), len(early)) > _HARMLESS_STRAYS:
-            faulty = min(late, early, key=len)
+        fewer, more = sorted((late, early), key=len)
+        is_packet = more[-1] - more[0] < min(_LONGEST_PACKET_S, (before[-1] - after[0]) / 2)
+        for faulty in (fewer, more) if is_packet else (fewer,):
+            if len(faulty) <= _HARMLESS_STRAYS:
+                strays.append(faulty)
+                continue
             length = faulty[-1] - faulty[0]
             hole = (after[0] - length, after[0]) if faulty is late else (before[-1], before[-1] + length)
             spoiled += [(faulty[0], faulty[-1]), hole]
-    return np.reshape(spoiled, (-1, 2))
+    stray_s = np.concatenate(strays)
+    _, one, number = np.unique(np.floor(stray_s * (SECOND / SLICE_US)), return_index=True, return_counts=True)
+    return np.r_[np.reshape(spoiled, (-1, 2)), stray_s[one[number > _HARMLESS_STRAYS], None].repeat(2, axis=1)]
+
+
+def _doubled(time_s: Array, channel: Array, total: Array) -> Array:
+    """Return the slices in which many photons are copies of the one before, with the slice on either side."""
+    copies = np.flatnonzero(time_s[1:] == time_s[:-1])
+    index = np.floor(time_s[copies[channel[copies] == channel[copies + 1]]] * (SECOND / SLICE_US)).astype(np.int64)
+    number = np.bincount(index[(index >= 0) & (index < len(total))], minlength=len(total))
+    return np.flatnonzero((number > _HARMLESS_STRAYS) & (number > _MOST_COPIES * total))[:, None] + [-1, 2]
 
 
 def _gaps(total: Array) -> Array:
-    """Return the runs of slices without a photon that cannot be chance, with the partly filled slice on either side."""
-    runs = np.flatnonzero(np.diff(total == 0, prepend=False, append=False)).reshape(-1, 2)
-    usual = np.median(total[total > 0]) if total.any() else np.inf
+    """Return the runs of empty slices that cannot be chance, with the partly filled slice on either side."""
+    usual = min(float(np.median(total[total > 0])), _QUIET_PHOTONS) if (total > 0).any() else _QUIET_PHOTONS
+    is_empty = (total >= 0) & (total <= _TRICKLE * usual)
+    runs = np.flatnonzero(np.diff(is_empty, prepend=False, append=False)).reshape(-1, 2)
     return runs[np.diff(runs)[:, 0] * usual >= _MISSING_PHOTONS] + [-1, 1]
 
 
@@ -120,15 +144,17 @@ def _of_photons(file: PhotonFile, time_s: Array, channel: Array, origin_us: int,
     if len(time_s) and len(good) and not counts.any():
         raise InputError(f"{file.path}: none of its photons lies in its GTI and from TSTART to TSTOP. Copy it again.")
     spoiled = np.floor(_disordered_s(file.path, time_s) * (SECOND / SLICE_US)).astype(np.int64) + np.array([0, 1])
-    disordered = spans.intersect(good, origin_us + SLICE_US * spoiled)
-    # Where the GTI ends, the slice beside the empty ones is as full as the GTI says.
     total = counts.sum(axis=1)
+    disordered = spans.intersect(good, origin_us + SLICE_US * np.r_[spoiled, _doubled(time_s, channel, total)])
+    # Where the GTI ends, the slice beside the empty ones is as full as the GTI says.
     outside = np.diff(spans.elapsed_us(good, origin_us + SLICE_US * np.arange(slices + 1))) < SLICE_US
     gaps = origin_us + SLICE_US * _gaps(np.where(outside, -1, total))
     overflow = counts[:, gbm.GROUPS]
     counts[:, gbm.GROUPS - 1] += overflow
-    table = {"counts": _narrowed(counts[:, : gbm.GROUPS]), "overflow": _narrowed(overflow)}
-    extent, good = (origin_us, origin_us + slices * SLICE_US), spans.subtract(good, np.r_[gaps, disordered])
+    first = min((file.start_us - origin_us) // SLICE_US, slices - 1)
+    table = {"counts": _narrowed(counts[first:, : gbm.GROUPS]), "overflow": _narrowed(overflow[first:])}
+    extent = origin_us + first * SLICE_US, origin_us + slices * SLICE_US
+    good = spans.subtract(good, np.r_[gaps, disordered])
     return Piece(file.path.name, file.detector, file.kind, *extent, good, disordered, table, file.simulated)
 
 
@@ -138,7 +164,9 @@ def _spectra(table: fits.BinaryTable, file: PhotonFile) -> Table:
     _require(table, limits.MAX_BINNED_ROWS, *names)
     channels = gbm.GROUPS if file.kind == "ctime" else gbm.CHANNELS
     if table.size("COUNTS") != channels * table.header["NAXIS2"]:
-        raise InputError(f"{file.path}: a {file.kind.upper()} file has {channels} channels, and this has not.")
+        raise InputError(
+            f"{file.path}: a {file.kind.upper()} file has {channels} channels, and this has not. Give GBM's own file."
+        )
     parts = [[np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, gbm.GROUPS), np.int64)]]
     for start, end, live_s, quality, counts in table.slabs(*names):
         counts = counts.reshape(-1, channels)

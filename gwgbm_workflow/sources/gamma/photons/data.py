@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core import spans
+from ....core import gbm, spans
 from ....core.columns import Table
 from ....core.counts import Piece
+from ....core.gbm import SLICE_US
 from ....core.spans import SECOND, Spans
 from . import counts
 from .counts import Counts
@@ -31,6 +32,17 @@ NO_FILE = "no file of photons"
 
 def _union(lists: list[Spans]) -> Spans:
     return spans.coalesce(np.concatenate([spans.coalesce([]), *lists]))
+
+
+def _whole_slices(time: Spans) -> Spans:
+    inner = np.column_stack([-(-time[:, 0] // SLICE_US), time[:, 1] // SLICE_US]) * SLICE_US
+    return inner[inner[:, 0] < inner[:, 1]]
+
+
+def _in_enough_spectra(pieces: list[Piece], least_nai: int) -> Spans:
+    """Return the time in which so many NaI detectors have rows of CTIME or CSPEC."""
+    binned = [piece for piece in pieces if piece.kind != "tte"]
+    return spans.vote([_union([own.good for own in binned if own.detector == name]) for name in gbm.NAI], least_nai)
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,8 @@ def _stretch(load: Load, settings: Settings, number: int) -> Stretch:
     disordered = _union([piece.disordered for piece in pieces])
     in_files = spans.coalesce([(piece.start_us, piece.end_us) for piece in pieces])
     without_rows = spans.subtract(spans.ALL_TIME, rows.time)
+    in_any_detector = _whole_slices(_union([piece.good for piece in pieces]))
+    misaligned = spans.intersect(without_rows, _in_enough_spectra(pieces, settings.least_nai))
     unusable = {
         "in the South Atlantic Anomaly": anomaly,
         "within saa-margin of the Anomaly": near_anomaly,
@@ -75,7 +89,8 @@ def _stretch(load: Load, settings: Settings, number: int) -> Stretch:
         "no position history": no_attitude,
         "slewing faster than max-slew-rate": slewing,
         "photons' times run backwards": spans.intersect(without_rows, disordered),
-        "a gap in all detectors' data": spans.subtract(without_rows, _union([piece.good for piece in pieces])),
+        "a gap in all detectors' data": spans.subtract(without_rows, in_any_detector),
+        "in rows of CTIME or CSPEC that do not line up with other data": misaligned,
         "fewer detectors than min-detectors": without_rows,
         "in a row of CSPEC that is longer than any bin": too_long,
         "too near an edge of the data to fit the background": spans.ALL_TIME,

@@ -17,7 +17,8 @@ from .files import under
 
 _NAME = re.compile(r"glg_(poshist|trigdat)_all_(\w+?)_v\d\d\.fits?(\.gz)?", re.IGNORECASE)
 _QUATERNION = ("QSJ_1", "QSJ_2", "QSJ_3", "QSJ_4")
-_TRIGDAT = ("ENDTIME", "SCATTITD", "EIC")
+_TRIGDAT = {"ENDTIME": 1, "SCATTITD": 4, "EIC": 3}
+"""With the number of values in a row."""
 _LONGEST_TRIGDAT_STEP_US = 20 * SECOND
 _SLEW_BASELINE = 4
 """The rows over which the rate of turning is taken, since the times of neighbours jitter."""
@@ -64,18 +65,21 @@ class Orbit(poshist.PositionHistory):
         return earth, earth @ gbm.directions().T < np.cos(np.radians(radius_deg))[:, None]
 
     def turning_faster(self, deg_per_s: float) -> Spans:
-        """Return the time in which the spacecraft turns faster than some rate."""
+        """Return the time in which the spacecraft turns faster than some rate. No rate is taken across a gap."""
         early, late = slice(None, -_SLEW_BASELINE), slice(_SLEW_BASELINE, None)
         cosine = np.minimum(np.abs(np.vecdot(self.quaternion[early], self.quaternion[late])), 1)
         steps = np.column_stack([self.time_us[early], self.time_us[late]])
-        return spans.coalesce(steps[np.degrees(2 * np.arccos(cosine)) > deg_per_s * np.diff(steps)[:, 0] / SECOND])
+        length_us = np.diff(steps)[:, 0]
+        is_fast = np.degrees(2 * np.arccos(cosine)) > deg_per_s * length_us / SECOND
+        return spans.coalesce(steps[is_fast & (np.diff(spans.elapsed_us(self.covered, steps))[:, 0] == length_us)])
 
 
 def _checked(path: Path, met: Array, position_m: Array, in_saa: Array, quaternion: Array) -> Table:
     """Return the rows that hold a time, a position and an attitude, in order. The others become a gap."""
-    norm = np.linalg.norm(quaternion, axis=1)
+    with np.errstate(over="ignore"):
+        norm, distance_m = np.linalg.norm(quaternion, axis=1), np.linalg.norm(position_m, axis=1)
     valid = (met > 0) & (met < limits.MAX_GPS_S) & (np.abs(norm - 1) < 0.01)
-    valid &= np.abs(np.linalg.norm(position_m, axis=1) / poshist.EARTH_RADIUS_M - 1.5) < 0.5
+    valid &= np.abs(distance_m / poshist.EARTH_RADIUS_M - 1.5) < 0.5
     time_us, first = np.unique(poshist.gps_us(met[valid]), return_index=True)
     if len(rows := np.flatnonzero(valid)[first]) < 2:
         raise InputError(f"{path}: holds no attitude and position of an orbit. Copy it again, or give another file.")
@@ -111,6 +115,12 @@ def _is_history(table: fits.BinaryTable) -> bool:
     return {*poshist.COLUMNS, *_QUATERNION} <= set(table.names)
 
 
+def _is_trigdat(table: fits.BinaryTable) -> bool:
+    return table.header.get("EXTNAME") == "EVNTRATE" and all(
+        name in table.names and table.size(name) == size * table.header["NAXIS2"] for name, size in _TRIGDAT.items()
+    )
+
+
 def _unknown(path: Path) -> InputError:
     return InputError(
         f"{path}: holds no attitude: no rows of {', '.join((*poshist.COLUMNS, *_QUATERNION))}, and no trigdat's "
@@ -125,9 +135,9 @@ def read_file(path: Path) -> tuple[Table, bool]:
         for table in tables:
             if table.header["NAXIS2"] and _is_history(table):
                 found = _of_history(table), True
-            elif table.header["NAXIS2"] and table.header.get("EXTNAME") == "EVNTRATE":
-                found = (_of_trigdat(table), False) if set(_TRIGDAT) <= set(table.names) else None
-    if found is None:
+            elif table.header["NAXIS2"] and _is_trigdat(table):
+                found = _of_trigdat(table), False
+    if found is None or columns.length(found[0]) < 2:
         raise _unknown(path)
     return found
 
@@ -153,7 +163,6 @@ def _span(path: Path) -> Spans:
 
 def find(places: Iterable[Path]) -> dict[Path, Spans]:
     """Return the given files, and those under the given folders, with the time of each. The last version wins."""
-
     found = [path for place in places for path in (under(place, _NAME) if place.is_dir() else [place])]
     latest = {
         match.group(1, 2) if (match := _NAME.fullmatch(path.name.lower())) else path: path

@@ -27,7 +27,8 @@ def hours(during: Spans) -> list[datetime]:
     >>> hours(np.array([[1187006418, 1187010018]]) * SECOND)
     [datetime.datetime(2017, 8, 17, 12, 0)]
     """
-    first, last = (times.calendar_seconds(edge // SECOND) // HOUR_S for edge in (during[:, 0], during[:, 1] - 1))
+    # Counting to the end of each second puts a leap second in the hour that it closes.
+    first, last = (times.calendar_seconds((during - [0, 1]) // SECOND + 1) - 1).T // HOUR_S
     return [_GPS_EPOCH + timedelta(hours=number) for number in np.unique(columns.ranges(first, last + 1)[1]).tolist()]
 
 
