@@ -22,6 +22,7 @@ _BLOCK = 2880
 _MAX_HEADER_BLOCKS = 2000
 _SLAB_BYTES = 1 << 23
 _TABLE_MAGIC = b"XTENSION= 'BINTABLE"
+_NO_TABLE = "is truncated, or has no binary table after its first header. Copy it again, or give another file."
 _CARD = re.compile(r"\s*(?:'((?:[^']|'')*)'|([^/]*))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 _FORM = re.compile(r"(\d{0,10})([LBIJKAEDCM])")
@@ -45,9 +46,13 @@ def _header(path: Path | str, file: io.BufferedIOBase, start: bytes, first_block
     header: dict[str, Any] = {}
     for index in range(_MAX_HEADER_BLOCKS):
         block = first_block if first_block and index == 0 else file.read(_BLOCK)
-        if index == 0 and not block.startswith(start):
+        if index == 0 and not block and start == files.FITS_MAGIC:
+            raise InputError(f"{path}: is empty, and so is not a FITS file. Copy it again.")
+        if index == 0 and not block:
+            raise InputError(f"{path}: {_NO_TABLE}")
+        if index == 0 and not start.startswith(block[: len(start)]):
             what = "is not a FITS file" if start == files.FITS_MAGIC else "has no binary table after its first header"
-            raise InputError(f"{path}: {what}. Give a FITS table, such as a HEALPix map.")
+            raise InputError(f"{path}: {what}. Give a FITS table, such as a HEALPix map or a file of GBM.")
         if len(block) < _BLOCK:
             break
         text = block.decode("latin-1")
@@ -149,7 +154,7 @@ def open_table(path: Path | str) -> Iterator[BinaryTable]:
 
 
 def _each_table(path: Path | str, file: io.BufferedIOBase) -> Iterator[BinaryTable]:
-    primary = _header(path, file, files.FITS_MAGIC)
+    primary, header = _header(path, file, files.FITS_MAGIC), None
     while ahead := file.read(_BLOCK):
         if not ahead.strip(b"\0"):  # some programs pad a file
             continue
@@ -164,6 +169,8 @@ def _each_table(path: Path | str, file: io.BufferedIOBase) -> Iterator[BinaryTab
             if not file.read(min(left, _SLAB_BYTES)):
                 raise InputError(f"{path}: is truncated inside its table. Copy it again.")
         file.read(-size % _BLOCK)
+    if header is None:
+        raise InputError(f"{path}: {_NO_TABLE}")
 
 
 @contextmanager

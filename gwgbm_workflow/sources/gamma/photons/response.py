@@ -3,6 +3,8 @@
 import functools
 import math
 from pathlib import Path
+from tokenize import TokenError
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -24,7 +26,7 @@ def _opened(path: Path, detectors: int) -> Array:
         table = np.load(path, mmap_mode="r", allow_pickle=False)
     except FileNotFoundError:
         raise InputError(f"{path}: no such response table. {_REMEDY}") from None
-    except (ValueError, EOFError):
+    except (ValueError, EOFError, SyntaxError, TokenError, BadZipFile):
         raise InputError(f"{path}: is truncated, or no .npy array of numbers. Copy it again.") from None
     shape = (gbm.DIRECTIONS, gbm.GROUPS, detectors)
     if not isinstance(table, np.ndarray) or table.dtype.kind != "f":
@@ -74,6 +76,9 @@ class Response:
         for azimuth in self.azimuths:
             for path, detectors in zip(self._paths(azimuth), _TABLES.values(), strict=True):
                 _opened(path, detectors)
+        for path, table in zip(self._paths(None), np.split(self._table(None), [len(gbm.NAI)]), strict=True):
+            if not table.any(axis=(1, 3)).all():
+                raise InputError(f"{path}: holds only zeros for some detector and template. {_REMEDY}")
         if not self._table(None)[gbm.SEARCHED].sum(axis=0).all():
             raise InputError(f"{self.folder / 'direct'}: from some directions no detector gets any counts. {_REMEDY}")
 
