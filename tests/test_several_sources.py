@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow.core.spans import JULIAN_YEAR_S
-from gwgbm_workflow.store import search_file
+from gwgbm_workflow.store import injections, search_file
 from gwgbm_workflow.workflow.graph import records
 from tests import cases, manual, small
 from tests.gw_files import refusal
@@ -89,6 +89,28 @@ def test_injections_follow_the_fullest_monitor_whatever_the_order_and_the_others
         found.append([*volumes, *(row["ifar_yr"] for row in tables.foreground)])
 
     assert found[0] == pytest.approx(found[1], rel=1e-6) and found[0][0] > 0
+
+
+def test_injections_by_hand_follow_the_fullest_monitor(ini, tmp_path):
+    text = "[workflow-gamma-few]\nmin-llr = 8\n[workflow-gamma-full]\n"
+    made = make(tmp_path, ini, overlay(ini, text))
+    run_nodes(made, skip={job.executable for job in made.jobs} - {"read_gw", "skymap", "read_gbm"})
+    files = {name: sorted(tmp_path.glob(f"store/{name}_TRIGGERS*")) for name in ("GW", "GAMMA")}
+    assert "few" in files["GAMMA"][0].name
+
+    call(
+        "inject",
+        "--gw-files",
+        *files["GW"],
+        "--gamma-files",
+        *files["GAMMA"],
+        "--count",
+        100,
+        "--output-file",
+        tmp_path / "i.hdf",
+    )
+
+    assert injections.read([tmp_path / "i.hdf"]).sources["gamma"] == "full"
 
 
 def test_the_closed_box_of_a_short_list_does_not_tell_how_many_pairs_lie_at_zero_lag(tmp_path):

@@ -1,5 +1,6 @@
 """Injections, read or simulated, as the real triggers' cuts leave them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -81,7 +82,10 @@ def _read_real(
 ) -> tuple[TriggerSet, TriggerSet]:
     """Return the triggers of the source that injections are taken for, and those of all sources."""
     blocks = [stored.read(path, instrument, [*_LOUDNESS[instrument], *names]) for path in paths]
-    name = config[SECTION, SOURCE_KEYS[instrument]] or blocks[0].name
+    sizes = Counter[str]()
+    for block in blocks:
+        sizes[block.name] += len(block)
+    name = config[SECTION, SOURCE_KEYS[instrument]] or sizes.most_common(1)[0][0]
     if not (own := [block for block in blocks if block.name == name]):
         raise InputError(f"--{SOURCE_KEYS[instrument]} {name}: no file holds that source. Give its blocks too.")
     whole = triggers.join(blocks)
