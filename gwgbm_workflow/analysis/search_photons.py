@@ -89,9 +89,10 @@ class Findings:
         self._count_files = {path.name: path for path in count_files}
 
     def _find(self, source_name: str, trigger: Mapping[str, Any]) -> tuple[skies.Origin, Sky]:
+        """A search of a single monitor does not keep its name, and gives an empty one."""
         for path, origin, time_us in self._blocks:
             rows = slice(*np.searchsorted(time_us, [trigger["time_us"], trigger["time_us"] + 1]))
-            if origin.source_name == source_name and rows.start < rows.stop:
+            if source_name in ("", origin.source_name) and rows.start < rows.stop:
                 ids, table = skies.read(path, rows)
                 for row in np.flatnonzero(ids == trigger["id"]):
                     return origin, Sky(**{name: column[row] for name, column in table.items()})
