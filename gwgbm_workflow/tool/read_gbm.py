@@ -4,6 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from ..sources.gamma.photons.settings import OWN_OPTIONS
 from ._common import add_options, add_out_of_reach, add_source_name, base_parser, configuration, reports_input_errors
 
 
@@ -14,7 +15,7 @@ def parser() -> argparse.ArgumentParser:
     rows.add_argument("--block", type=int, nargs=2, metavar=("START", "END"), help="read this GPS time from the source")
     p.add_argument("--source", help="the kind of source whose cuts a listing needs; without it, no cut is made")
     add_out_of_reach(p)
-    add_options(p, "workflow-gamma", but=("block-duration",))
+    add_options(p, "workflow-gamma", but=("block-duration", *(option.key for option in OWN_OPTIONS)))
     add_options(p, "workflow", "start-time", "end-time")
     add_source_name(p)
     p.add_argument("--output-file", type=Path, required=True, help="the block's triggers, with the Earth (HDF5)")

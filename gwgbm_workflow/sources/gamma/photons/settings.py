@@ -16,7 +16,7 @@ def _saa_margin(text: str) -> float:
     return value
 
 
-OPTIONS = (
+OWN_OPTIONS = (
     Option(
         SECTION,
         "photons",
@@ -34,8 +34,8 @@ OPTIONS = (
     Option(SECTION, "min-detectors", whole(3, 12), "6", "NaI detectors that must have data for a time to be searched"),
     Option(SECTION, "saa-margin", _saa_margin, "30", "photons left out on either side of the South Atlantic Anomaly"),
     Option(SECTION, "max-slew-rate", positive, "0.5", "degrees per second; photons are left out if Fermi turns faster"),
-    SYSTEMATIC_ERROR,
 )
+OPTIONS = (*OWN_OPTIONS, SYSTEMATIC_ERROR)
 SEARCH_KEYS = ("response", "background-fit", "min-detectors", "saa-margin", "max-slew-rate", "systematic-error")
 """What a job needs to search stored counts."""
 
