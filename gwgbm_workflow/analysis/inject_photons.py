@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core import columns, sky, spans
 from ..core.columns import Array, Table
+from ..core.errors import InputError
 from ..core.options import Configured
 from ..core.spans import SECOND, Spans
 from ..core.triggers import EARTH_COLUMNS, TriggerSet, completed
@@ -24,6 +25,16 @@ from .search_photons import configured_data
 _FAINTEST_TRAINING_SNR = 3.0
 _EUCLIDEAN_SLOPE = 1.5
 _UNSEEN = {"time_us": 0, "duration": np.nan, "spectrum": "normal", "llr": 0.0, "snr": np.nan}
+
+
+def _check_counts(data: Data, live: Spans, time_us: int) -> None:
+    """Refuse to take a burst for missed because the counts of its time were not given."""
+    near = time_us - SECOND, time_us + SECOND
+    if len(spans.clip(live, time_us, time_us + 1)) and not len(data.stretch_at(time_us).counts.during(*near).start_us):
+        raise InputError(
+            f"--count-files has nothing to search at GPS {time_us // SECOND}, which is in the triggers' segments. "
+            "Give the counts and the settings with which those triggers were found."
+        )
 
 
 class Monitor:
@@ -46,6 +57,7 @@ class Monitor:
         onset_us = mergers["time_us"] + spans.microseconds(mergers["delay_s"])
         photons = mergers["fluence"] / erg_per_photon()[template]
         for row in np.flatnonzero(wanted).tolist():
+            _check_counts(self._data, self._live, onset_us[row])
             burst = Burst(
                 onset_us[row], mergers["burst_duration_s"][row], mergers["direction"][row], template[row], photons[row]
             )
@@ -66,6 +78,7 @@ def training_bursts(rng: np.random.Generator, data: Data, live: Spans, count: in
     time_us = population.uniform_times(rng, live, count) if len(live) else np.zeros(0, np.int64)
     bursts = []
     for onset_us in time_us.tolist():
+        _check_counts(data, live, onset_us)
         orbit = data.stretch_at(onset_us).orbit.during(onset_us, onset_us + 1)
         ra_deg, dec_deg, radius_deg = orbit.earth(np.array([onset_us]))[0]
         direction = geometry.in_cap(rng, -sky.unit_vector([ra_deg], [dec_deg]), -np.cos(np.radians(radius_deg)))[0]
@@ -75,9 +88,13 @@ def training_bursts(rng: np.random.Generator, data: Data, live: Spans, count: in
     return bursts
 
 
-def training_sample(config: Configured, count_files: Sequence[Path], triggers_file: Path, count: int) -> Table:
-    """Inject bursts in the live time of a block, and return the duration, llr and burst of the triggers that pass."""
-    data, live = configured_data(config, count_files)[0], triggers.read(triggers_file, "gamma", ["llr"]).segments
+def training_sample(
+    config: Configured, count_files: Sequence[Path], gamma_files: Sequence[Path], stretch: Spans, count: int
+) -> Table:
+    """Inject bursts in a stretch's live time, and return the duration, llr and burst of the triggers that pass."""
+    data = configured_data(config, count_files)[0]
+    segments = [triggers.read(path, "gamma", ["llr"]).segments for path in gamma_files]
+    live = spans.intersect(spans.coalesce(np.concatenate(segments)), stretch)
     rng = np.random.default_rng([config["qgamma_kde", "seed"], *(live[:1, 0] // SECOND)])
     parts = [{"time_us": np.zeros(0, np.int64), "burst": np.zeros(0, int)}]
     for number, burst in enumerate(training_bursts(rng, data, live, count)):

@@ -1,4 +1,4 @@
-"""Add simulated short bursts to one block of GBM's counts, and keep their triggers as a signal sample for Qgamma."""
+"""Add simulated short bursts to a stretch of GBM's counts, and keep their triggers as a signal sample for Qgamma."""
 
 import argparse
 from pathlib import Path
@@ -12,7 +12,8 @@ from ._photons import add_counts
 def parser() -> argparse.ArgumentParser:
     p = base_parser(__name__, __doc__)
     add_counts(p)
-    p.add_argument("--gamma-file", type=Path, required=True, help="the block's triggers, which give its live time")
+    p.add_argument("--gamma-files", type=Path, nargs="+", required=True, help="the triggers, which give the live time")
+    p.add_argument("--stretch", type=int, nargs=2, required=True, metavar=("START", "END"), help="GPS time to use")
     p.add_argument("--count", type=argument_type(whole(0, 10**5)), required=True, help="bursts to add, one at a time")
     add_options(p, "qgamma_kde", "seed")
     add_options(p, "workflow-gamma", *CUT_KEYS)
@@ -24,6 +25,8 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     from ..analysis import inject_photons, samples
+    from ..core import spans
 
-    sample = inject_photons.training_sample(configuration(args), args.count_files, args.gamma_file, args.count)
+    config, stretch = configuration(args), spans.coalesce(spans.microseconds([args.stretch]))
+    sample = inject_photons.training_sample(config, args.count_files, args.gamma_files, stretch, args.count)
     samples.write_injected_bursts(args.output_file, sample)

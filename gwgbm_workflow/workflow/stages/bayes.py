@@ -11,7 +11,7 @@ from ...core import columns, digests, spans
 from ...core.errors import InputError
 from ...options import Values
 from ...options.bayes import QGAMMA_INJECTION_KEYS, QGAMMA_TRAINING_KEYS
-from ...ranking import qg
+from ...ranking import qg, qgamma
 from ...ranking.statistics import STATISTICS
 from ...sources.gamma.photons.source import Photons
 from ...sources.gw.base import GwSource
@@ -58,9 +58,18 @@ def _injected_bursts(config: Config) -> int:
 
 
 def _check_qgamma(config: Config) -> list[str]:
-    keys = [key for key in QGAMMA_INJECTION_KEYS if config["qgamma_kde", key] and not _injected_bursts(config)]
-    reason = "bursts are simulated only in photons, and not beside a model-file or a signal-table"
-    return _ignored(config, "qgamma_kde", keys, reason) + _check_qgamma_training(config)
+    section, problems = "qgamma_kde", _check_qgamma_training(config)
+    if count := _injected_bursts(config):
+        if count < qgamma.MIN_BURSTS and not config[section, "burst-table"]:
+            problems.append(f"{config.where(section, 'injections')} leaves too small a signal sample. Raise it.")
+        return problems
+    if not Photons(config).claim():
+        reason = "bursts can be simulated only in photons"
+    elif config[section, "model-file"] or _given(config, section, _QGAMMA_TABLES):
+        reason = "no burst is simulated beside a model-file or a signal-table"
+    else:
+        reason = f"no burst is simulated unless [{section}] injections is above 0"
+    return _ignored(config, section, [key for key in QGAMMA_INJECTION_KEYS if config[section, key]], reason) + problems
 
 
 def _check_qgamma_training(config: Config) -> list[str]:

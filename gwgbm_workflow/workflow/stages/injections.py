@@ -25,6 +25,8 @@ from .search import ClosedBox, add_background, summary_arguments
 _PER_JOB = {"fast": 100_000, "bayestar": 2000}
 """Mergers for one job: with the default population, half a minute or an hour."""
 _PER_JOB_IN_PHOTONS = 10_000
+_PHOTON_CELL_S = 200_000
+"""One job takes mergers in one cell of this grid, and so needs few counts whatever block-duration is."""
 
 
 def statistics(config: Config) -> list[str]:
@@ -100,25 +102,23 @@ def _add_table_node(graph: Graph, config: Config, store: Store, arguments: list[
 def _add_photon_nodes(
     graph: Graph, config: Config, store: Store, gamma: Ingest, arguments: list[Argument]
 ) -> list[str]:
-    """Each job takes the mergers of a stretch of time, so that it needs the counts of one block alone."""
+    """Each job takes the mergers of a stretch of time. Between them the stretches hold all time."""
     per_job = min(_PER_JOB[config[SECTION, "localiser"]], _PER_JOB_IN_PHOTONS)
     joint, size_mb = spans.intersect(store.gw.segments, store.gamma.segments), resources.triggers_mb(store)
-    edges, outputs = [0, *(block.end for block in gamma.blocks[:-1]), limits.MAX_GPS_S], list[str]()
-    for block, (start, end) in zip(gamma.blocks, itertools.pairwise(edges), strict=True):
-        if not len(own := spans.clip(joint, start * SECOND, end * SECOND)):
-            continue
+    starts = []
+    for start, end in spans.grid_blocks(joint, _PHOTON_CELL_S):
+        own = spans.clip(joint, start * SECOND, end * SECOND)
         jobs = math.ceil(config[SECTION, "count"] * spans.duration_s(own) / spans.duration_s(joint) / per_job)
-        inner = spans.time_at(own, np.diff(own).sum() * np.arange(1, jobs) // jobs) // SECOND
-        for stretch in itertools.pairwise([start, *inner.tolist(), end]):
-            part = len(outputs)
-            outputs.append(f"store/INJECTIONS_{part}.hdf")
-            flags = [*arguments, *config.flags(SECTION, *POPULATION_KEYS), "--stretch", *map(str, stretch)]
-            flags += photons.count_arguments(cast(Config, gamma.preview.source.config), block)
-            flags += ["--part", str(part), "--output-file", Out(outputs[-1])]
-            sizes = photons.SEARCH_MB + 200 + size_mb // 4, 100 + size_mb + photons.counts_mb(block)
-            graph.nodes.append(
-                Node(f"inject_{part}", "inject", flags, *sizes, also_reads=photons.response_files(gamma))
-            )
+        starts += (spans.time_at(own, np.diff(own).sum() // jobs * np.arange(jobs)) // SECOND).tolist()
+    outputs, monitor = [], cast(Config, gamma.preview.source.config)
+    for part, (start, end) in enumerate(itertools.pairwise([0, *sorted(set(starts))[1:], limits.MAX_GPS_S])):
+        outputs.append(f"store/INJECTIONS_{part}.hdf")
+        edges_us = spans.clip(joint, start * SECOND, end * SECOND).ravel().tolist() or [0]
+        flags, counts_mb = photons.count_arguments(monitor, gamma.counts, edges_us[0] // SECOND, edges_us[-1] // SECOND)
+        flags += [*arguments, *config.flags(SECTION, *POPULATION_KEYS), "--stretch", str(start), str(end)]
+        flags += ["--part", str(part), "--output-file", Out(outputs[-1])]
+        sizes = photons.SEARCH_MB + 200 + size_mb // 4, 100 + size_mb + counts_mb
+        graph.nodes.append(Node(f"inject_{part}", "inject", flags, *sizes, also_reads=photons.response_files(gamma)))
     return outputs
 
 

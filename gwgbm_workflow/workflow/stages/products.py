@@ -29,9 +29,8 @@ class Block:
     maps: str | None
     n_maps: float = 0
     """The rough number of maps in that file."""
-    counts: Sequence[Counts] = ()
     skies: str = ""
-    """If the triggers come from photons: the counts that they are found in, and what their maps are drawn from."""
+    """If the triggers come from photons: what their maps are drawn from."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,9 @@ class Ingest:
     name: str = ""
     model: str | None = None
     """The path of the source's trained Bayes factor."""
+    counts: Sequence[Counts] = ()
+    in_reach: Spans | None = None
+    """For photons: their binned counts, and the part of the segments that is searched."""
 
     @property
     def segments(self) -> Spans:
@@ -65,6 +67,7 @@ def together(sources: Sequence[Ingest], reference: Ingest) -> Ingest:
         preview=joined([source.preview for source in sources]),
         blocks=[block for source in sources for block in source.blocks],
         expected=triggers.join([source.expected for source in sources]),
+        counts=[each for source in sources for each in source.counts],
     )
 
 

@@ -6,19 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ....core import spans
+from ....core import gbm, spans
 from ....core.errors import InputError
 from ....core.spans import DAY_S, SECOND, Spans
 from ....core.triggers import TriggerSet, completed
 from ....formats import times
 from ....formats.segments import read_segments
 from ...base import Survey, configured_time
-from ..base import SECTION, GammaSource
+from ..base import SECTION, GammaSource, check_templates
 from . import files, orbit, utc
 from .files import PhotonFile
 from .response import Response
 from .search import SOURCE
 from .settings import OPTIONS
+from .tile import DURATIONS_US
 
 _RATE_HZ = 0.08
 """Of clustered noise triggers."""
@@ -54,10 +55,14 @@ class Photons(GammaSource):
         return problems
 
     @functools.cached_property
+    def given(self) -> Spans:
+        """The user's segments, or else all time."""
+        return read_segments(self["segments"]) if self["segments"] else spans.ALL_TIME
+
+    @functools.cached_property
     def wanted(self) -> Spans:
         """The time that the configuration asks for, which need have no bounds."""
-        given = read_segments(self["segments"]) if self["segments"] else spans.ALL_TIME
-        return spans.intersect(given, configured_time(self.config))
+        return spans.intersect(self.given, configured_time(self.config))
 
     @functools.cached_property
     def files(self) -> list[PhotonFile]:
@@ -95,6 +100,11 @@ class Photons(GammaSource):
     def _in_files(self) -> Spans:
         return spans.coalesce([(file.start_us, file.end_us) for file in self.files])
 
+    @property
+    def offered(self) -> Spans:
+        """The wanted time of which there may be photons."""
+        return self.wanted if self["archive-url"] else spans.intersect(self.wanted, self._in_files)
+
     def extent_s(self) -> tuple[int, int]:
         """Return the first and the last GPS second to account for: as configured, or else as the files reach."""
         first, last = self.wanted[0, 0], self.wanted[-1, 1]
@@ -109,10 +119,12 @@ class Photons(GammaSource):
         each = np.concatenate(list(self.histories.values()))
         least_us = np.minimum(_SPILL_S * SECOND, np.diff(each)[:, 0] // 2)
         known, lacking = spans.intersect(time, each), []
+        middles_us = np.array([(file.start_us + file.end_us) // 2 for file in self.files], np.int64)
         for day in utc.days(time):
             start_us, end_us = utc.gps_s(day) * SECOND, utc.gps_s(day, 24) * SECOND
             has_file = (np.diff(np.clip(each, start_us, end_us))[:, 0] > least_us).any()
-            is_unknown = spans.duration_s(spans.subtract(spans.clip(time, start_us, end_us), known)) > _SPILL_S
+            unknown = spans.subtract(spans.clip(time, start_us, end_us), known)
+            is_unknown = spans.duration_s(unknown) > _SPILL_S or spans.contains(unknown, middles_us).any()
             lacking += [day] * bool(is_unknown and not has_file)
         if lacking := lacking or ([] if len(known) else utc.days(time)):
             more = f", and {len(lacking) - 1} later ones" * (len(lacking) > 1)
@@ -122,13 +134,17 @@ class Photons(GammaSource):
             )
         return known
 
+    def _check_templates(self) -> None:
+        durations_s, spectra = np.meshgrid(DURATIONS_US / SECOND, gbm.SPECTRA)
+        table = {"duration": durations_s.ravel(), "spectrum": spectra.ravel()}
+        check_templates(TriggerSet("gamma", table | {"time_us": np.zeros(spectra.size, np.int64)}), self.config)
+
     def survey(self) -> Survey:
         self.response.check()
-        has_files = self.files and not self["archive-url"]
-        time = spans.intersect(self.wanted, self._in_files) if has_files else self.wanted
-        if not len(time):
+        self._check_templates()
+        if not len(time := self.offered):
             held = ""
-            if has_files:
+            if self.files and not self["archive-url"]:
                 first, last = (times.utc_from_gps(edge / SECOND) for edge in self._in_files.ravel()[[0, -1]].tolist())
                 held = f" The photons run from {first} to {last} UTC."
             raise InputError(
