@@ -102,7 +102,7 @@ def test_grb_170817a_has_the_official_values_and_a_map_that_holds_its_galaxy(dat
     llr = api.gbm_llr(*values, response, given["visible"])
     terms = likelihood.terms(values, response.reshape(-1, 88).T).reshape(3, -1)
     template, direction = np.unravel_index(np.where(given["visible"], terms, -np.inf).argmax(), terms.shape)
-    ln_sky, error = sky_maps.relative(likelihood.ln_sum(terms, axis=0)), sky_maps.systematic(direction, True)
+    ln_sky, error = sky_maps.ln_posterior(terms, 11.986), sky_maps.systematic(direction, True)
     prob = sky_maps.drawn(sky_maps.Sky(ln_sky, fermi.attitude(time_us[:1])[0], error, fermi.earth(time_us[:1])[0]))
 
     area_deg2 = np.searchsorted(np.cumsum(np.sort(prob)[::-1]), 0.9) * healpy.nside2pixarea(sky_maps.NSIDE, True)

@@ -16,8 +16,8 @@ CELL_US = 64 * gbm.SLICE_US
 HALF_WINDOW = 15
 """Cells on either side of a knot: the window is 123 s long."""
 _LEAST_ON_EACH_SIDE_S, _LEAST_IN_WINDOW_S = 8, 40
-_BURST_SIGMAS = 5
-_BURST_ROUNDS = 4
+_OUTLIER_SIGMAS = 5
+_OUTLIER_ROUNDS = 4
 _SLIGHT_WEIGHT = 1e-6
 
 
@@ -48,30 +48,36 @@ def _inverse_moments(weight_s: Array) -> Array:
     return np.linalg.inv((weight_s[..., None, :] * powers) @ powers.T + 1e-12 * np.eye(3))
 
 
-def _without_bursts(counts: Array, live_s: Array) -> Array:
-    """Replace the counts of cells that hold a bright burst by those of a parabola through all the other cells.
+def _without_outliers(counts: Array, live_s: Array) -> Array:
+    """Replace the counts of cells that hold a bright burst, or a dip, by those of a parabola through the others.
 
-    A parabola through such a burst would dip on either side of it, and give false triggers a minute away.
+    A parabola would sag around a dip, and a minute away from a burst, and give false triggers there.
     """
-    powers, is_burst = _powers(len(counts)), np.zeros(len(counts), bool)
+    powers, total = _powers(len(counts)), np.sum(counts * gbm.SEARCHED, axis=2)
     most = np.count_nonzero(live_s.any(axis=1)) // 3
-    for attempt in range(_BURST_ROUNDS + 1):
-        weight = np.where(is_burst, _SLIGHT_WEIGHT, 1)
+
+    def standing_out(expected_total: Array) -> Array:
+        sigmas = (np.abs(total - expected_total) / np.sqrt(np.maximum(total + expected_total, 2) / 2)).max(axis=1)
+        return sigmas > max(_OUTLIER_SIGMAS, np.sort(sigmas)[-1 - most])
+
+    # The first guess is the median rate, which no burst can pull as it would a parabola.
+    rates = np.sort(np.divide(total, live_s, out=np.full(total.shape, np.inf), where=live_s > 0), axis=0)
+    median = np.take_along_axis(rates, np.count_nonzero(live_s, axis=0)[None] // 2, axis=0)
+    found = standing_out(np.nan_to_num(median, posinf=0) * live_s)
+    for _ in range(_OUTLIER_ROUNDS):
+        is_outlier, weight = found, np.where(found, _SLIGHT_WEIGHT, 1)
         coefficients = _inverse_moments(weight * live_s.T) @ ((powers * weight) @ counts.transpose(1, 0, 2))
         expected = np.maximum((powers.T @ coefficients).transpose(1, 0, 2) * live_s[..., None], 0)
-        total, expected_total = (np.sum(each * gbm.SEARCHED, axis=2) for each in (counts, expected))
-        sigmas = ((total - expected_total) / np.sqrt(np.maximum(total + expected_total, 2) / 2)).max(axis=1)
-        found = sigmas > max(_BURST_SIGMAS, np.sort(sigmas)[-1 - most])
-        if attempt == _BURST_ROUNDS or np.array_equal(found, is_burst):
+        found = standing_out(np.sum(expected * gbm.SEARCHED, axis=2))
+        if np.array_equal(found, is_outlier):
             break
-        is_burst = found
-    return np.where(is_burst[:, None, None], expected, counts)
+    return np.where(is_outlier[:, None, None], expected, counts)
 
 
 def _parabola(counts: Array, live_s: Array) -> tuple[Array, Array]:
     covariance = _inverse_moments(_windows(live_s))
     kernel = covariance[..., 0, :] @ _powers(2 * HALF_WINDOW)
-    return np.einsum("kdc,kdgc->kdg", kernel, _windows(_without_bursts(counts, live_s))), 1 / covariance[..., 0, 0]
+    return np.einsum("kdc,kdgc->kdg", kernel, _windows(_without_outliers(counts, live_s))), 1 / covariance[..., 0, 0]
 
 
 def _mean(counts: Array, live_s: Array, cover_s: Array) -> tuple[Array, Array]:

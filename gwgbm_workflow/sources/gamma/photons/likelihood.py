@@ -1,8 +1,8 @@
 """The coherent likelihood of one time bin (Blackburn et al. 2015, ApJS 217, 8), as the Targeted Search has it.
 
 A burst of fluence s adds r s to the 88 counts, where r is the response to one template from one direction. The counts
-are taken as Gaussian. ``docs/photons.md`` gives the equations. A response here has a row for each count and a column
-for each template and direction, and its type sets the precision.
+are taken as Gaussian. ``docs/photon-search.md`` gives the equations. A response here has a row for each count and a
+column for each template and direction, and its type sets the precision.
 """
 
 import math

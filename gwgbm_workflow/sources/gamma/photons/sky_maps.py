@@ -17,6 +17,8 @@ _LMAX = 3 * NSIDE - 1
 _FLOOR = 1e-6
 """No pixel is given less than this share of the peak. The smoothing is not accurate below it."""
 _DEEPEST = -60.0
+_SELECTION = 9.0
+"""Set so that the credible regions of simulated bursts, uniform in volume, hold what they should."""
 
 _SYSTEMATICS = {
     True: [
@@ -56,16 +58,21 @@ def systematic(direction: int, has_atmosphere: bool) -> Array:
     return np.array(next(row[1:] for row in _SYSTEMATICS[has_atmosphere] if zenith_deg < row[0]))
 
 
-def relative(ln_likelihood: Array) -> Array:
-    """Return log likelihoods as they are stored: from their largest, and in half precision."""
-    return np.maximum(ln_likelihood - ln_likelihood.max(), _DEEPEST).astype(np.float16)
+def ln_posterior(terms: Array, snr: float) -> Array:
+    """Turn the log likelihoods of each template and direction into one for each direction, as it is stored.
+
+    A trigger is the loudest of many bins, and faint bursts outnumber bright ones, so noise has usually raised its SNR.
+    Taken at face value, a weak trigger's likelihood would give too small a map.
+    """
+    summed = likelihood.ln_sum(terms, axis=0)
+    return np.maximum((summed - summed.max()) * snr**2 / (snr**2 + _SELECTION), _DEEPEST).astype(np.float16)
 
 
 def of_bin(tile: Tile, found: Table, index: int) -> Sky:
     """Return the sky of one of a tile's ``loud_bins``."""
     row, time_us = found["row"][index], found["time_us"][index : index + 1]
     error = systematic(found["direction"][index], tile.has_atmosphere(row)) * tile.settings.with_systematic
-    ln_likelihood = relative(likelihood.ln_sum(tile.ln_sky(row), axis=0))
+    ln_likelihood = ln_posterior(tile.ln_sky(row), max(found["snr"][index], 1))
     return Sky(ln_likelihood, tile.orbit.attitude(time_us)[0], error, tile.orbit.earth(time_us)[0])
 
 
