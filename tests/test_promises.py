@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 from gwgbm_workflow import api
+from gwgbm_workflow.analysis import samples, search_photons
 from gwgbm_workflow.options import declared
-from gwgbm_workflow.store import chunks, results, search_file
+from gwgbm_workflow.sources.gamma.photons import sky_maps
+from gwgbm_workflow.store import chunks, counts, results, search_file
 from tests.support import call
 from tests.workflows import read_csv
 
@@ -61,3 +63,18 @@ def test_stored_results_open_whole(folder, tmp_path):
 
     for now, then in zip(read_csv(tmp_path / "again.csv"), read_csv(folder / "foreground.csv"), strict=True):
         assert now.items() >= then.items()
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_stored_counts_skies_and_simulated_bursts_open_whole(folder):
+    pieces, (orbit,) = counts.Reader([folder / "gbm_counts.hdf"])(0, 2**62)
+    assert len({piece.detector for piece in pieces}) == 14
+    assert (sum(int(piece.table["counts"].sum()) for piece in pieces), len(orbit["time_us"])) == (257_362, 793)
+
+    trigger = {"time_us": 1187009035136000, "id": "1187009035.136000_0.256_normal"}
+    prob = search_photons.Findings([folder / "gamma_skies.hdf"]).map_of("", trigger)
+    assert sky_maps.position(prob) == pytest.approx((201.1, -12.6, 16.0), abs=1)
+
+    bursts = samples.read_injected_bursts([folder / "qgamma_injections.hdf"])
+    assert (len(bursts["llr"]), len(set(bursts["burst"]))) == (8, 6)
+    assert bursts["llr"].max() == pytest.approx(157.42, abs=0.01)
