@@ -6,13 +6,15 @@ import healpy
 import numpy as np
 import pytest
 
-from gwgbm_workflow.store import triggers
-from tests import manual
+from gwgbm_workflow.store import injections, triggers
+from gwgbm_workflow.workflow.graph import plan
+from tests import manual, photon_runs
 from tests.gw_files import LOUD, flat, one
 from tests.workflows import Tables
 
 NOISE, WEAK, OTHER = 1187009164.32, 1187009200.18, 1187009092.13
 """With the loud injection, the run's four most significant candidates."""
+BURST, DECOY = LOUD + 1.7, NOISE + 0.5
 
 
 def write_inputs(folder, data, vetoed):
@@ -77,12 +79,37 @@ def test_the_closed_box_says_how_the_maps_were_made(local):
     assert "without strain" in (local / "joint/results/1_triggers/index.html").read_text()
 
 
-def test_under_dagman_only_the_map_that_the_store_lacks_is_made(pool, local, data):
-    inputs = pool.visible / "pycbc"
-    write_inputs(inputs, data, vetoed=[OTHER])
+def with_map_store(inputs, local):
     store = shutil.copytree(local / "skymaps", inputs / "skymaps")
     for folder in [store, *store.iterdir()]:
         folder.chmod(0o777)
+    return store
+
+
+@pytest.fixture(scope="module")
+def photons(pool, local, data):
+    """Submit a search of photons that hold two equal bursts. The decoy comes sooner after the noise candidate."""
+    inputs = pool.visible / "pycbc-photons"
+    write_inputs(inputs, data, vetoed=[WEAK, OTHER])
+    with_map_store(inputs, local)
+    bursts = "--burst", BURST, 197.45, -23.38, 1, 0.5, "--burst", DECOY, 170, 20, 1.45, 0.5
+    photon_runs.simulate(inputs / "gbm", 1187008800, 1187009250, "--signals", 0, "--gw-per-day", 1, *bursts)
+    (inputs / "bursts.csv").write_text(f"gps_time,t90\n{BURST},0.5\n{DECOY},0.5\n")
+    (inputs / "photons.ini").write_text(
+        "[workflow-gw]\npycbc-run = pycbc_output\nmax-far-per-day = 60\nvetoes = vetoes.txt\n"
+        "[workflow-gamma]\nphotons = gbm/photons\nresponse = gbm/response\n"
+        "[skymap]\nmap-store = skymaps\n[qgamma_kde]\ninjections = 24\nburst-table = bursts.csv\n"
+        "[followup]\ncandidates = 1\nbackground = 0\n"
+        "[workflow-injections]\ncount = 100\nmax-distance = 350\ncompare = full\n"
+    )
+    return pool.make("photons", inputs / "photons.ini")
+
+
+@pytest.mark.usefixtures("photons")
+def test_under_dagman_only_the_map_that_the_store_lacks_is_made(pool, local, data):
+    inputs = pool.visible / "pycbc"
+    write_inputs(inputs, data, vetoed=[OTHER])
+    store = with_map_store(inputs, local)
     before = {path: path.stat().st_mtime_ns for path in store.glob("*/*.fits")}
     folder = pool.make("pycbc", inputs / "pycbc.ini")
     pool.wait(folder)
@@ -93,3 +120,23 @@ def test_under_dagman_only_the_map_that_the_store_lacks_is_made(pool, local, dat
     best, local_best = Tables(folder).foreground[0], Tables(local / "joint").foreground[0]
     assert [best[name] for name in ("gw_id", "gamma_id")] == [local_best["gw_id"], "GRB170817A"]
     assert best["ln_stat"] == pytest.approx(local_best["ln_stat"], abs=1e-5)
+
+
+def test_from_photons_the_joint_injection_ranks_first_by_its_map(pool, photons):
+    pool.wait(photons)
+    pool.run("gwgbm_open_box", photons)
+
+    pairs = Tables(photons).foreground
+    signal, decoy = (
+        max((pair for pair in pairs if abs(pair["gw_time"] - time) < 0.1), key=lambda pair: pair["llr"])
+        for time in (LOUD, NOISE)
+    )
+    assert pairs[0]["gw_id"] == signal["gw_id"]
+    assert [pair["gamma_time"] for pair in (pairs[0], signal, decoy)] == pytest.approx([BURST, BURST, DECOY], abs=0.6)
+    assert decoy["llr"] > 0.8 * signal["llr"] > 30
+    assert decoy["i_sky"] < 1 < 3 < signal["i_sky"]
+    without_maps = [pair["ln_stat"] - np.log(pair["i_sky"]) for pair in (signal, decoy)]
+    assert without_maps[0] == pytest.approx(without_maps[1], abs=0.2)
+    assert {job.executable for job in plan.load(photons).jobs} >= photon_runs.NODE_TYPES
+    assert injections.read([photons / "store/INJECTIONS_0.hdf"]).truth["paired"].any()
+    assert (photons / "results/open_box/2_followups/candidate_1/light_curve_by_detector.png").exists()
