@@ -40,6 +40,6 @@ def test_the_follow_up_has_light_curves_every_bin_and_the_map_that_was_ranked(fo
 def test_the_closed_box_accounts_for_all_the_time_and_says_what_is_simulated(folder):
     text = " ".join(re.sub(r"<[^>]+>", " ", (folder / "run/results/1_triggers/index.html").read_text()).split())
 
-    assert "In all 900.0 s" in text
-    assert re.search(r"Left out: too near an edge of the data to fit the background [12]\d\.\d s", text)
+    assert "In all 900.000 s" in text
+    assert re.search(r"Left out: too near an edge of the data to fit the background [12]\d\.\d+ s", text)
     assert "The photons are simulated." in text and "The response tables are simulated." in text

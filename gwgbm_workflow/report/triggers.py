@@ -93,7 +93,7 @@ def _lost_time(search: Search) -> list[Facts]:
         if found.lost_us:
             times_s = {"Searched": spans.duration_s(found.segments)}
             times_s |= {f"Left out: {reason}": time_us / SECOND for reason, time_us in found.lost_us.items()}
-            rows = {what: f"{time_s:,.1f} s" for what, time_s in ({"In all": sum(times_s.values())} | times_s).items()}
+            rows = {what: f"{time_s:,.3f} s" for what, time_s in ({"In all": sum(times_s.values())} | times_s).items()}
             title = f"Source {found.name}: time of the photons" if found.name else "Time of the photons"
             accounts.append(Facts(title, rows, "Each second is either searched or left out, for one reason."))
     return accounts
