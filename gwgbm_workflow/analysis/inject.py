@@ -142,7 +142,8 @@ def from_population(
     count, monitor = config[SECTION, "count"], None
     if stretch is not None:
         joint, count = _share(config, joint, stretch)
-        monitor = Monitor(configured_data(config, count_files)[0], gamma.segments)
+        unwanted = config["workflow-gamma", "drop-templates"] or ()
+        monitor = Monitor(configured_data(config, count_files)[0], gamma.segments, unwanted)
     drawn = _like_real(simulated.draw(rng, model, joint, count, detectors, monitor), gw, gamma, config)
     try:
         return simulated.localise(rng, model, drawn, config["workflow-gamma", "nside"], monitor)

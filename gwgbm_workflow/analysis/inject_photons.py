@@ -45,8 +45,8 @@ class Monitor:
         "like any other; the gamma-ray trigger is the loudest that each gave."
     )
 
-    def __init__(self, data: Data, live: Spans) -> None:
-        self._data, self._live = data, live
+    def __init__(self, data: Data, live: Spans, unwanted: injecting.Templates) -> None:
+        self._data, self._live, self._unwanted = data, live, unwanted
         self._skies: dict[int, Sky] = {}
 
     def observe(self, rng: np.random.Generator, mergers: Table, wanted: Array) -> Table:
@@ -61,7 +61,7 @@ class Monitor:
             burst = Burst(
                 onset_us[row], mergers["burst_duration_s"][row], mergers["direction"][row], template[row], photons[row]
             )
-            if found := injecting.found(self._data, self._live, burst, rng):
+            if found := injecting.found(self._data, self._live, burst, rng, self._unwanted):
                 table, self._skies[row] = search.as_triggers(found[0]), found[1]
                 earth[row] = found[1].earth
                 for name in _UNSEEN:

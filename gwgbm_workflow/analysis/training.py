@@ -76,11 +76,16 @@ def _with_injections(config: Configured, injection_files: Sequence[Path]) -> tup
     """Return samples in which simulated bursts are the signal, or join that of the listed bursts."""
     if config[_QGAMMA, "signal-table"] or config[_QGAMMA, "noise-table"] or not config[_QGAMMA, "training-triggers"]:
         raise InputError("--injection-files goes with --training-triggers, and not with tables of samples.")
-    injected = samples.read_injected_bursts(injection_files)
+    min_llr = config["workflow-gamma", "min-llr"]
+
+    def loud_enough(sample: Table) -> Table:
+        return sample if min_llr is None else columns.take(sample, sample["llr"] >= min_llr)
+
+    injected = loud_enough(samples.read_injected_bursts(injection_files))
     count = len(np.unique(injected["burst"]))
     note = f"{count:,} of the bursts in Qgamma's signal sample are simulated ones, found in the search's own counts."
     if not config[_QGAMMA, "burst-table"]:
-        return injected, samples.read_gamma_triggers(config[_QGAMMA, "training-triggers"]), [note]
+        return injected, loud_enough(samples.read_gamma_triggers(config[_QGAMMA, "training-triggers"])), [note]
     signal, noise, notes = _samples(config)
     return columns.concatenate([signal, injected]), noise, [*notes, note]
 

@@ -12,7 +12,7 @@ from ..core import columns
 from ..core.columns import Array, Table
 from ..core.spans import SECOND
 from ..search.settings import Search
-from ..sources.gamma.photons import inspection
+from ..sources.gamma.photons import inspection, likelihood, screen
 from ..sources.gamma.photons.data import Data
 from ..sources.gamma.targeted_search.results import bins_near
 from ..store import triggers
@@ -69,7 +69,8 @@ def section(
     if photons:
         every = inspection.every_bin(photons[0], *edges_us.astype(np.int64))
         everything = (
-            "Every bin of the search, before its veto, threshold and clustering. An LLR below 4 is an estimate."
+            "Every bin of the search, before its veto, threshold and clustering. An LLR below about "
+            f"{likelihood.THRESHOLD - screen.MARGIN:g} is an estimate."
         )
     else:
         every = _unclustered(trigger, gamma_files, reach_s)

@@ -38,7 +38,8 @@ def _panel(axes: Axes, curves: LightCurves, chosen: Array, title: str, dt_s: flo
     axes.axvspan(
         *curves.edges_s[curves.own : curves.own + 2], color=style.ORANGE, alpha=0.3, lw=0, label="This trigger"
     )
-    axes.axvline(-dt_s, color=style.BLACK, linestyle="--", linewidth=1, label="GW time")
+    if curves.edges_s[0] <= -dt_s <= curves.edges_s[-1]:
+        axes.axvline(-dt_s, color=style.BLACK, linestyle="--", linewidth=1, label="GW time")
     axes.set_title(title, fontsize=10, pad=3)
     axes.set_xlim(curves.edges_s[0], curves.edges_s[-1])
     axes.tick_params(labelsize=8.5)

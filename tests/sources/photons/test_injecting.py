@@ -67,6 +67,20 @@ def test_a_burst_is_missed_behind_the_earth_outside_the_data_and_outside_the_liv
     assert not injecting.found(data, np.array([[0, EDGE_US - 10 * SECOND]]), burst, rng)
 
 
+def test_a_burst_whose_loudest_template_is_dropped_keeps_its_other_triggers(run):
+    data, burst = run.data(), overhead(EDGE_US - 256_000, 3)
+
+    every, rest, none = (
+        injecting.found(data, run.time, burst, np.random.default_rng(0), unwanted)
+        for unwanted in ([], [(0.512, None)], [(None, None)])
+    )
+
+    assert every[0]["duration"][0] == 0.512
+    assert rest[0]["llr"].tolist() == every[0]["llr"][every[0]["duration"] != 0.512].tolist()
+    assert not np.array_equal(rest[1].ln_likelihood, every[1].ln_likelihood)
+    assert none is None
+
+
 def test_a_noise_trigger_is_not_taken_for_a_faint_burst_at_its_time(run):
     data, rng = run.data(), np.random.default_rng(0)
     noise = search.run(data, run.time)[0]

@@ -1,5 +1,6 @@
 """Bursts added to the counts one at a time, and the triggers that the search then finds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +8,16 @@ import numpy as np
 from ....core import columns, gbm, spans
 from ....core.columns import Array, Table
 from ....core.spans import SECOND, Spans
+from ..base import is_template
 from . import sky_maps
 from .counts import Counts
 from .data import Data
-from .search import cells_of, is_clustered_away
+from .search import as_triggers, cells_of, is_clustered_away
 from .sky_maps import Sky
 from .tile import DURATIONS_US, TILE_US, Tile
+
+Templates = Sequence[tuple[float | None, str | None]]
+"""Durations and spectra, as drop-templates gives them."""
 
 LEAST_SNR = 2.0
 """A trigger is a burst's own if the burst alone gives its bin this SNR. Others are noise that came by chance."""
@@ -85,9 +90,12 @@ def _loud_bins(tile: Tile, burst: Burst, start_us: Array, signal: Array) -> Tabl
     return loud | {"is_own": is_own, "tile": np.full(len(is_own), tile.number)}
 
 
-def found(data: Data, live: Spans, burst: Burst, rng: np.random.Generator) -> tuple[Table, Sky] | None:
+def found(
+    data: Data, live: Spans, burst: Burst, rng: np.random.Generator, unwanted: Templates = ()
+) -> tuple[Table, Sky] | None:
     """Add a burst and search again, from the background fit on. Return its triggers, the loudest first, and its sky.
 
+    Triggers of the ``unwanted`` templates are left out after the clustering, as real ones are.
     The burst adds no dead time, but it cannot make a detector count faster than it can.
     """
     rows, signal = _expected(data.tile(burst.onset_us // TILE_US), burst)
@@ -102,6 +110,8 @@ def found(data: Data, live: Spans, burst: Burst, rng: np.random.Generator) -> tu
         tiles[number] = replace(tile, counts=replace(tile.counts, counts=counts))
     bins = columns.concatenate([_loud_bins(tile, burst, rows.start_us, signal) for tile in tiles.values()])
     kept = bins["is_own"] & ~bins["phosphorescence"] & ~is_clustered_away(bins) & spans.contains(live, bins["time_us"])
+    for duration, spectrum in unwanted:
+        kept &= ~is_template(as_triggers(bins), duration, spectrum)
     if not kept.any():
         return None
     bins = columns.take(bins, np.flatnonzero(kept)[np.argsort(-bins["llr"][kept])])
