@@ -22,7 +22,7 @@ from ..store import counts
 
 ORBIT_MARGIN_US = 3600 * SECOND
 """The orbit is kept this far around the counts, which shows the whole of a passage of the Anomaly between two files."""
-SPILL_US = 600 * SECOND
+SPILL_US = files.SPILL_S * SECOND
 """Photons of a downloaded file that lie farther outside its hour are left to the file of their own."""
 
 

@@ -110,11 +110,18 @@ def _add_maps(found: TriggerSet, orbit_earth: Array, writer: maps.GammaWriter, n
     return found.remarked(f"Earth's radius taken as {gamma_maps.GBM_EARTH_RADIUS_DEG} degrees", radius_assumed)
 
 
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block this large it keeps that much memory.
+
+    It then does not return each map's arrays to the kernel and fault them in again, which makes a job that reads maps
+    more than twice as fast.
+    """
+    np.empty(30_000_000, np.uint8)
+
+
 def with_prepared_maps(found: TriggerSet, config: Configured, maps_file: Path) -> TriggerSet:
     """Keep the selected triggers that lie in good time, give them the Earth, and write their prepared maps."""
-    # Once glibc has freed a block this large it keeps that much memory, rather than returning each map's arrays to
-    # the kernel and faulting them in again. That makes the whole job more than twice as fast.
-    np.empty(30_000_000, np.uint8)
+    keep_freed_memory()
     orbit_earth = np.full((len(found), 3), np.nan)
     if places := config[SECTION, "position-history"]:
         found, orbit_earth = _in_good_time(found, places)

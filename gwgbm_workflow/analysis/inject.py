@@ -104,10 +104,10 @@ def from_table(config: Configured, gw_files: Sequence[Path], gamma_files: Sequen
 
 def _share(config: Configured, joint: Spans, stretch: Spans) -> tuple[Spans, int]:
     """Return the joint time in a stretch, and how many of all the mergers fall there. Each job draws the same ones."""
-    elapsed_us = np.random.default_rng(config[SECTION, "seed"]).integers(
-        np.diff(joint).sum(), size=config[SECTION, "count"]
-    )
-    count = np.count_nonzero(spans.contains(stretch, spans.time_at(joint, elapsed_us)))
+    from ..simulate.population import uniform_times
+
+    time_us = uniform_times(np.random.default_rng(config[SECTION, "seed"]), joint, config[SECTION, "count"])
+    count = np.count_nonzero(spans.contains(stretch, time_us))
     return spans.intersect(joint, stretch) if count else joint, int(count)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import spans
+from ..core import gbm, spans
 from ..core.columns import Array
 from ..core.errors import InputError
 from ..core.options import Configured
@@ -23,6 +23,7 @@ from ..sources.gamma.photons.response import Response
 from ..sources.gamma.photons.settings import Settings
 from ..sources.gamma.photons.sky_maps import Sky
 from ..store import counts, maps, skies
+from .ingest_gamma import keep_freed_memory
 
 
 def configured_data(config: Configured, count_files: Sequence[Path]) -> tuple[Data, Spans]:
@@ -37,14 +38,12 @@ def _triggers(
     config: Configured, data: Data, known: Spans, block: Spans, out_of_reach: Spans
 ) -> tuple[TriggerSet, list[Sky]]:
     given = read_segments(config[SECTION, "segments"]) if config[SECTION, "segments"] else spans.ALL_TIME
-    time, lost_us = spans.intersect(block, configured_time(config)), Counter[str]()
-    for reason, unwanted in {
+    unwanted = {
         "outside the segments": spans.subtract(spans.ALL_TIME, given),
         "out of every slide's reach": out_of_reach,
         NO_FILE: spans.subtract(spans.ALL_TIME, known),
-    }.items():
-        lost_us[reason] = int(np.diff(spans.intersect(time, unwanted)).sum())
-        time = spans.subtract(time, unwanted)
+    }
+    time, lost_us = search.left_out(spans.intersect(block, configured_time(config)), unwanted)
     found, found_skies = search.run(data, time)
     found = replace(found, lost_us=dict(lost_us + Counter(found.lost_us))).with_columns(row=np.arange(len(found)))
     found = cut_templates(cut_llr(found, config), config).in_order()
@@ -61,7 +60,7 @@ def run(
     skies_file: Path,
 ) -> TriggerSet:
     """Search a block, and write the prepared maps and the skies of the triggers, which are returned."""
-    np.empty(30_000_000, np.uint8)  # see ingest_gamma.with_prepared_maps
+    keep_freed_memory()
     data, known = configured_data(config, count_files)
     found, found_skies = _triggers(config, data, known, block, out_of_reach)
     table, positions = sky_maps.table_of(found_skies), []
@@ -78,7 +77,9 @@ def run(
     values = np.c_[np.reshape(positions, (-1, 3)), table["earth"], np.zeros(len(found))]
     added = dict(zip((*POSITION_COLUMNS, *EARTH_COLUMNS, "behind_earth"), values.T, strict=True))
     found = replace(found, name=source_name).with_columns(**added, from_photons=np.ones(len(found), bool))
-    return found.remarked("found with some detectors missing", np.count_nonzero(found["detectors"] < 14))
+    return found.remarked(
+        "found with some detectors missing", np.count_nonzero(found["detectors"] < len(gbm.DETECTORS))
+    )
 
 
 class Findings:

@@ -31,6 +31,15 @@ def microseconds(time_s: ArrayLike) -> Array:
     return whole.astype(np.int64) * SECOND + np.rint(fraction * SECOND).astype(np.int64)
 
 
+def seconds_text(time_us: int) -> str:
+    """Write a time that is not negative in seconds, such that it reads back exactly.
+
+    >>> seconds_text(1187008882000450)
+    '1187008882.000450'
+    """
+    return f"{time_us // SECOND}.{time_us % SECOND:06d}"
+
+
 def _covered(rows: Spans, least: int) -> Spans:
     """Return the time that lies in at least so many of some rows, which may overlap and come in any order."""
     starts, ends = np.sort(rows[:, 0]), np.sort(rows[:, 1])

@@ -180,5 +180,5 @@ def read_segments(path: Path) -> Spans:
 
 def write_segments(path: Path, segments: Spans) -> None:
     """Write ``start end`` lines that read back exactly."""
-    lines = (" ".join(f"{edge // SECOND}.{edge % SECOND:06d}" for edge in row) + "\n" for row in segments.tolist())
+    lines = (" ".join(map(spans.seconds_text, row)) + "\n" for row in segments.tolist())
     atomic.write_text(path, "# gwgbm segments, format version 1: GPS start and end\n" + "".join(lines))

@@ -9,7 +9,7 @@ import numpy as np
 from ..core import columns, sky
 from ..core.columns import Array, Table
 from ..core.errors import InputError
-from ..core.spans import SECOND, Spans
+from ..core.spans import Spans, seconds_text
 from ..formats.segments import write_segments
 from . import fast_localiser, gamma, geometry, gw
 from .detectors import Network
@@ -57,7 +57,7 @@ def write_map(path: Path, prob: Array, **cards: float) -> None:
 
 def _cells(name: str, column: Array) -> list[str]:
     if name == "time_us":
-        return [f"{time // SECOND}.{time % SECOND:06d}" for time in column.tolist()]
+        return list(map(seconds_text, column.tolist()))
     if column.dtype.kind == "f":
         return ["" if np.isnan(value) else f"{value:.8g}" for value in column.tolist()]
     return column.tolist()

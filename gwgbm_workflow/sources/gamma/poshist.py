@@ -1,9 +1,10 @@
 """Fermi's position-history files: where the Earth is, and when GBM was outside the South Atlantic Anomaly."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -85,13 +86,19 @@ def read(paths: Sequence[Path]) -> PositionHistory:
     return PositionHistory(time_us, position[valid][rows], flags[valid][rows].astype(int) & SAA_FLAG != 0)
 
 
+def header_span(header: Mapping[str, Any]) -> Spans | None:
+    """Return the time from TSTART to TSTOP of one of GBM's files, if both are in Fermi's seconds."""
+    edges = [header.get("TSTART"), header.get("TSTOP")]
+    if all(isinstance(edge, int | float) and 0 < edge < limits.MAX_GPS_S for edge in edges):
+        return gps_us(np.array(edges)).reshape(1, 2)
+    return None
+
+
 def _span(path: Path) -> Spans:
     with fits.open_table(path) as table:
         _check_kind(table)
-        edges = [table.header.get("TSTART"), table.header.get("TSTOP")]
-    if all(isinstance(edge, int | float) and 0 < edge < limits.MAX_GPS_S for edge in edges):
-        return gps_us(np.array(edges)).reshape(1, 2)
-    return read([path]).time_us[[0, -1]].reshape(1, 2)
+        span = header_span(table.header)
+    return read([path]).time_us[[0, -1]].reshape(1, 2) if span is None else span
 
 
 def find(places: Iterable[Path]) -> dict[Path, Spans]:

@@ -10,19 +10,19 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ....core import gbm, limits
 from ....core.counts import KINDS
 from ....core.errors import InputError
 from ....formats import fits
-from ..poshist import gps_us
+from ..poshist import header_span
 
 NAME = re.compile(
     rf"glg_(?P<kind>{'|'.join(KINDS)})_(?P<detector>{'|'.join(gbm.DETECTORS)})_(?P<time>\w+?)_v(?P<version>\d\d)"
     r"\.(fits?|pha)(\.gz)?",
     re.IGNORECASE,
 )
+SPILL_S = 600
+"""A file of one day or hour may reach this far into its neighbours."""
 _DETECTOR_CARDS = {f"NAI_{n:02d}": name for n, name in enumerate(gbm.NAI)} | {"BGO_00": "b0", "BGO_01": "b1"}
 
 
@@ -52,6 +52,11 @@ def under(folder: Path, name: re.Pattern) -> Iterator[Path]:
         yield from (Path(place, each) for each in sorted(names) if name.fullmatch(each))
 
 
+def listed(places: Iterable[Path], name: re.Pattern) -> list[Path]:
+    """Return the given files, and those under the given folders whose names fit."""
+    return [path for place in places for path in (under(place, name) if place.is_dir() else [place])]
+
+
 def described(path: Path, header: Mapping[str, Any]) -> PhotonFile:
     """Return what a file holds, by its header. A name of GBM's own must agree."""
     kind, detector = str(header.get("DATATYPE", "")).lower(), _DETECTOR_CARDS.get(str(header.get("DETNAM")).upper())
@@ -64,10 +69,9 @@ def described(path: Path, header: Mapping[str, Any]) -> PhotonFile:
         kind, detector = match["kind"], match["detector"]
     if kind not in KINDS or detector is None:
         raise InputError(f"{path}: is no TTE, CTIME or CSPEC file of GBM. Give files such as glg_tte_n0_*.fit.gz.")
-    edges = [header.get("TSTART"), header.get("TSTOP")]
-    if not all(isinstance(edge, int | float) and 0 < edge < limits.MAX_GPS_S for edge in edges):
+    if (span := header_span(header)) is None:
         raise InputError(f"{path}: its header has no TSTART and TSTOP in Fermi's seconds. Copy it again.")
-    start_us, end_us = gps_us(np.array(edges)).tolist()
+    start_us, end_us = span[0].tolist()
     if not 0 <= (length_s := (end_us - start_us) / 1e6) <= limits.MAX_PHOTON_FILE_S:
         raise InputError(
             f"{path}: TSTOP is {length_s:g} s after TSTART, and a file may span up to {limits.MAX_PHOTON_FILE_S:,} s. "
@@ -103,6 +107,6 @@ def find(places: Iterable[Path], is_wanted: Callable[[date], bool] = lambda day:
     Only their headers are read.
     """
     is_wanted = functools.cache(is_wanted)
-    paths = [path for place in places for path in (under(place, NAME) if place.is_dir() else [place])]
+    paths = listed(places, NAME)
     days = {path: _named_time(path, r"(?:bn)?(\d{6}).*", "%y%m%d") for path in latest(paths)}
     return [described(path, fits.read_header(path)) for path, day in days.items() if not day or is_wanted(day.date())]

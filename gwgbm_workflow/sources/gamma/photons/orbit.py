@@ -13,7 +13,7 @@ from ....core.errors import InputError
 from ....core.spans import SECOND, Spans
 from ....formats import fits
 from .. import poshist
-from .files import under
+from .files import listed
 
 _NAME = re.compile(r"glg_(poshist|trigdat)_all_(\w+?)_v\d\d\.fits?(\.gz)?", re.IGNORECASE)
 _QUATERNION = ("QSJ_1", "QSJ_2", "QSJ_3", "QSJ_4")
@@ -45,7 +45,7 @@ class Orbit(poshist.PositionHistory):
 
     @classmethod
     def of(cls, tables: Iterable[Table]) -> "Orbit":
-        """Join tables from ``read``. Of rows with the same time, the first counts."""
+        """Join tables from ``read_file``. Of rows with the same time, the first counts."""
         table = columns.concatenate([_EMPTY, *tables])
         return cls(**columns.take(table, np.unique(table["time_us"], return_index=True)[1]))
 
@@ -155,17 +155,14 @@ def joined(files: Sequence[tuple[Table, bool]], wanted: Spans) -> Table:
 
 def _span(path: Path) -> Spans:
     with fits.open_table(path) as table:
-        edges = [table.header.get("TSTART"), table.header.get("TSTOP")] if _is_history(table) else [None]
-    if all(isinstance(edge, int | float) and 0 < edge < limits.MAX_GPS_S for edge in edges):
-        return poshist.gps_us(np.array(edges)).reshape(1, 2)
-    return read_file(path)[0]["time_us"][[0, -1]].reshape(1, 2)
+        span = poshist.header_span(table.header) if _is_history(table) else None
+    return read_file(path)[0]["time_us"][[0, -1]].reshape(1, 2) if span is None else span
 
 
 def find(places: Iterable[Path]) -> dict[Path, Spans]:
     """Return the given files, and those under the given folders, with the time of each. The last version wins."""
-    found = [path for place in places for path in (under(place, _NAME) if place.is_dir() else [place])]
     latest = {
         match.group(1, 2) if (match := _NAME.fullmatch(path.name.lower())) else path: path
-        for path in sorted(found, key=lambda path: path.name.lower())
+        for path in sorted(listed(places, _NAME), key=lambda path: path.name.lower())
     }
     return {path: _span(path) for path in latest.values()}

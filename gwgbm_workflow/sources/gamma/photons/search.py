@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +40,15 @@ def as_triggers(bins: Table) -> Table:
 def cells_of(time: Spans, size_us: int) -> list[int]:
     """Return the numbers of the cells of a fixed grid that hold some of a time."""
     return np.unique(columns.ranges(time[:, 0] // size_us, -(-time[:, 1] // size_us))[1]).tolist()
+
+
+def left_out(time: Spans, unwanted: Mapping[str, Spans]) -> tuple[Spans, Counter[str]]:
+    """Return what remains of a time, and the microseconds taken from it, each under the first reason that applies."""
+    lost_us = Counter[str]()
+    for reason, own in unwanted.items():
+        lost_us[reason] = int(np.diff(spans.intersect(time, own)).sum())
+        time = spans.subtract(time, own)
+    return time, lost_us
 
 
 @dataclass
@@ -83,9 +92,7 @@ def run(data: Data, wanted: Spans) -> tuple[TriggerSet, list[Sky]]:
         for tile_number in cells_of(spans.intersect(time, stretch.counts.time), TILE_US):
             _add_tile(found, searched, tile_number, time)
         time = spans.subtract(time, np.concatenate(found.live[done - 1 :]))
-        for reason, unusable in stretch.unusable.items():
-            found.lost_us[reason] += int(np.diff(spans.intersect(time, unusable)).sum())
-            time = spans.subtract(time, unusable)
+        found.lost_us.update(left_out(time, stretch.unusable)[1])
         found.notes += stretch.notes
 
     bins = columns.concatenate(found.bins)

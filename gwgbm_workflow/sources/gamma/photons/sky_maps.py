@@ -110,7 +110,7 @@ def _smoothed(ring: Array, core_deg: float, tail_deg: float, core_weight: float)
 
 
 def drawn(found: Sky) -> Array:
-    """Return a trigger's NESTED map. The Earth is removed after the smoothing, as the Targeted Search does it."""
+    """Return a trigger's NESTED map. The Earth is removed after the smoothing."""
     import healpy
 
     vectors, ring_of_nested, nearest = _pixels()

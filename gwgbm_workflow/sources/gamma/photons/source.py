@@ -15,7 +15,7 @@ from ....formats.segments import read_segments
 from ...base import Survey, configured_time
 from ..base import SECTION, GammaSource, check_templates
 from . import files, orbit, utc
-from .files import PhotonFile
+from .files import SPILL_S, PhotonFile
 from .response import Response
 from .search import SOURCE
 from .settings import OPTIONS
@@ -23,8 +23,6 @@ from .tile import DURATIONS_US
 
 _RATE_HZ = 0.08
 """Of clustered noise triggers."""
-_SPILL_S = 600
-"""A file of one day or hour may reach this far into its neighbours."""
 _ANY_TRIGGER = {"id": "any trigger from photons", "spectrum": "normal", "duration": 1.024, "llr": 1e6, "snr": 1e3}
 _ANY_TRIGGER |= dict.fromkeys(("ra_deg", "dec_deg", "sigma_deg", "earth_ra_deg", "earth_dec_deg"), 1.0)
 _ANY_TRIGGER |= {"earth_radius_deg": 67.0}
@@ -117,14 +115,14 @@ class Photons(GammaSource):
     def _with_history(self, time: Spans) -> Spans:
         """Return the part of some time that the orbit's files span, and refuse to lose a day for want of one."""
         each = np.concatenate(list(self.histories.values()))
-        least_us = np.minimum(_SPILL_S * SECOND, np.diff(each)[:, 0] // 2)
+        least_us = np.minimum(SPILL_S * SECOND, np.diff(each)[:, 0] // 2)
         known, lacking = spans.intersect(time, each), []
         middles_us = np.array([(file.start_us + file.end_us) // 2 for file in self.files], np.int64)
         for day in utc.days(time):
             start_us, end_us = utc.gps_s(day) * SECOND, utc.gps_s(day, 24) * SECOND
             has_file = (np.diff(np.clip(each, start_us, end_us))[:, 0] > least_us).any()
             unknown = spans.subtract(spans.clip(time, start_us, end_us), known)
-            is_unknown = spans.duration_s(unknown) > _SPILL_S or spans.contains(unknown, middles_us).any()
+            is_unknown = spans.duration_s(unknown) > SPILL_S or spans.contains(unknown, middles_us).any()
             lacking += [day] * bool(is_unknown and not has_file)
         if lacking := lacking or ([] if len(known) else utc.days(time)):
             more = f", and {len(lacking) - 1} later ones" * (len(lacking) > 1)
