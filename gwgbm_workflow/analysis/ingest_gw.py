@@ -18,7 +18,7 @@ from ..core.triggers import TriggerSet
 from ..formats.skymaps import read_skymap
 from ..localise import failures
 from ..localise.base import MapError
-from ..localise.bayestar import Bayestar
+from ..localise.listed import LOCALISERS
 from ..localise.routes import MapMaker, has_search_output
 from ..localise.strain import Strain
 from ..ranking.overlap import reading_nside
@@ -68,7 +68,7 @@ def _maker(config: Configured, default_store: Path) -> MapMaker:
         )
     filtering = config["skymap", "f-low"], config["skymap", "approximant"]
     store = config["skymap", "map-store"] or default_store
-    return MapMaker(Bayestar(*filtering), store.absolute(), strain, *filtering)
+    return MapMaker(LOCALISERS[config["skymap", "localiser"]](*filtering), store.absolute(), strain, *filtering)
 
 
 def localised(found: TriggerSet, config: Configured, default_store: Path) -> TriggerSet:

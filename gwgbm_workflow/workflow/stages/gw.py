@@ -122,7 +122,7 @@ def map_store_flag(config: Config) -> list[Argument]:
 
 
 def _making_arguments(graph: Graph, config: Config, strain: Sequence[Frame], start: int, end: int) -> list[Argument]:
-    arguments = [*map_store_flag(config), *config.flags("skymap", "f-low", "approximant")]
+    arguments = [*map_store_flag(config), *config.flags("skymap", "localiser", "f-low", "approximant")]
     if strain:
         near = frames.during(strain, start - _STRAIN_MARGIN_S, end + _STRAIN_MARGIN_S)
         arguments += _strain_arguments(graph, config, near, f"GW_FRAMES-{start}-{end - start}")
