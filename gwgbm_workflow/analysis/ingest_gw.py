@@ -60,7 +60,8 @@ def _log(trigger_id: str, text: str) -> None:
     print(f"{trigger_id}: {text}", file=sys.stderr, flush=True)
 
 
-def _maker(config: Configured, default_store: Path) -> MapMaker:
+def map_maker(config: Configured, default_store: Path) -> MapMaker:
+    """Return what makes maps as ``[skymap]`` says."""
     strain = None
     if frames := config["skymap", "frame-files"]:
         strain = Strain.from_files(
@@ -83,7 +84,7 @@ def localised(found: TriggerSet, config: Configured, default_store: Path) -> Tri
         wanted = (wanted & ~lacking) if policy == "uniform" else wanted[~lacking]
     if not wanted.any():
         return found
-    maker, paths = _maker(config, default_store), found["skymap"].tolist()
+    maker, paths = map_maker(config, default_store), found["skymap"].tolist()
     for index in np.flatnonzero(wanted):
         row = found.row(index)
         try:

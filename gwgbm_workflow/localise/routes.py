@@ -20,14 +20,15 @@ from ..sources.gw import pycbc_files
 from . import map_store
 from .base import Event, Localiser, MapError, Series, Single, Template
 from .coinc_reader import CoincReader
+from .listed import NAMES
 from .strain import Strain, Stretch, singles_from_strain, stretches_for
 
 ATTEMPTS = 2
 
-FROM_STRAIN = "BAYESTAR made GW sky maps from strain, with every detector that had data."
-FROM_SERIES = "BAYESTAR made GW sky maps from the SNR series and PSDs in the coinc files."
+FROM_STRAIN = "{} made GW sky maps from strain, with every detector that had data."
+FROM_SERIES = "{} made GW sky maps from the SNR series and PSDs in the coinc files."
 FROM_TRIGGERS = (
-    "BAYESTAR made GW sky maps from the search's triggers and PSDs, without strain. It then assumes noise-free SNR "
+    "{} made GW sky maps from the search's triggers and PSDs, without strain. It then assumes noise-free SNR "
     "series and ignores detectors that did not trigger, so BCI separates signals from noise less well."
 )
 
@@ -74,6 +75,12 @@ def _usable(singles: list[Single]) -> list[Single]:
 def _from_search(singles: list[Single]) -> _Route:
     note = FROM_SERIES if any(single.snr_series for single in singles) else FROM_TRIGGERS
     return _Route(note, singles, partial(_usable, singles))
+
+
+def note_of(route: str, localiser: Localiser) -> str:
+    """Return one of the sentences on the routes, such as FROM_STRAIN, with the localiser's name in it."""
+    name = next(name for kind, name in NAMES.items() if isinstance(localiser, kind))
+    return route.format(name[0].upper() + name[1:])
 
 
 def has_search_output(names: Collection[str]) -> bool:
@@ -128,6 +135,11 @@ class MapMaker:
             return _from_search(_pycbc_singles(row))
         raise MapError("the trigger is from a table, and no strain is configured")
 
+    def event_of(self, row: Row) -> Event:
+        """Return what the localiser is given for a trigger, or raise MapError. The store is not touched."""
+        template = _template(row)
+        return Event(self._route(row, template).singles(), template)
+
     def _attempt(self, row: Row) -> tuple[Path, str, Any]:
         """Return the map's place in the store, how it is made, and the map itself unless the store has it."""
         template = _template(row)
@@ -162,5 +174,5 @@ class MapMaker:
                 if skymap is not None:
                     map_store.save(path, skymap)
                 report(f"{'reused' if skymap is None else 'made'} {path}")
-                return path, note
+                return path, note_of(note, self.localiser)
         raise failure

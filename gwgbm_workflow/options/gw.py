@@ -51,6 +51,13 @@ OPTIONS = [
         "seconds of GW time in a gwgbm_skymap job; sparse ones share",
     ),
     Option("skymap", "localiser", choice("bayestar", "fast"), "bayestar", "what makes the maps that triggers lack"),
+    Option(
+        "skymap",
+        "checked-maps",
+        whole(0, 100),
+        "3",
+        "how many maps of the fast localiser BAYESTAR also makes, as a check",
+    ),
     Option("skymap", "map-store", new_path, None, "folder of finished maps; by default store/skymaps in the workflow"),
     Option("skymap", "frame-files", path, None, "strain, as GWF files or LAL caches that list them", many=True),
     Option("skymap", "channel-name", _channel, None, "strain channel of each detector", many=True),

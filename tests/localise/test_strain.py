@@ -171,7 +171,7 @@ def test_bayestar_from_strain_finds_the_injection_and_uses_virgo(data, gwf, tmp_
     read_gw(tmp_path, "--pycbc-run", data / "gw/pycbc_sim", "--max-far-per-day", 1)
     block = skymap(tmp_path, "--frame-files", *gwf, "--channel-name", *CHANNELS)
     assert block.table["time_us"].tolist() == [spans.microseconds(LOUD)]
-    assert routes.FROM_STRAIN in block.notes
+    assert routes.FROM_STRAIN.format("BAYESTAR") in block.notes
     prob, header = flat(block.table["skymap"][0])
     assert header["instruments"] == {"H1", "L1", "V1"}
     assert block.remarks == {"sky map uses a detector that did not trigger": 1}

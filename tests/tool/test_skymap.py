@@ -48,7 +48,7 @@ def test_blocks_share_out_every_trigger_and_second_once(tmp_path, three, monkeyp
     joined = join(blocks)
     assert joined.table["id"].tolist() == three.table["id"].tolist()
     assert (joined.dropped, joined.segments.tolist()) == ({"FAR too high": 30}, three.segments.tolist())
-    assert routes.FROM_TRIGGERS in joined.notes
+    assert routes.FROM_TRIGGERS.format("BAYESTAR") in joined.notes
 
 
 def test_a_map_is_reused_until_something_that_determines_it_changes(tmp_path, data, three, monkeypatch):
@@ -149,7 +149,7 @@ def test_bayestar_on_a_coinc_file_gives_the_map_that_its_own_program_gave(tmp_pa
     assert [block.table[name][0] for name in ("log_bci", "log_bsn")] == pytest.approx(
         [header["log_bci"], header["log_bsn"]], abs=1e-3
     )
-    assert block.notes == [routes.FROM_SERIES]
+    assert block.notes == [routes.FROM_SERIES.format("BAYESTAR")]
 
 
 def test_triggers_whose_map_was_not_tried_do_not_dilute_the_failures():
