@@ -48,9 +48,10 @@ class Tables:
 
     def __init__(self, folder):
         self.folder = folder
-        self.summary = json.loads((folder / "results/summary.json").read_text())
         self.foreground = read_csv(folder / "results/open_box/foreground.csv")
         self.background = read_csv(folder / "results/open_box/background.csv")
+        if (path := folder / "results/summary.json").exists():  # with a check of the localiser, a page writes it
+            self.summary = json.loads(path.read_text())
 
 
 def read_csv(path):

@@ -15,6 +15,7 @@ from ..formats.tables import read_table
 from ..ranking.qg import NO_TIME
 from ..sources.gamma.catalogues import trigger_time_system
 from ..store import hdf, triggers
+from . import localisers
 
 _INJECTIONS = "Qg injections"
 _INJECTED_BURSTS = "Qgamma injections"
@@ -95,10 +96,10 @@ def read_bursts(path: Path, min_t90: float, max_t90: float) -> tuple[Table, str]
     return bursts, " ".join([*warnings, account])
 
 
-def write_injections(path: Path, table: Table) -> None:
+def write_injections(path: Path, table: Table, localiser: str) -> None:
     """Write simulated binaries with their log_bci and log_bsn, which are NaN where the map failed."""
     with hdf.create(path, _INJECTIONS) as file:
-        hdf.write_table(file, "injections", table)
+        hdf.write_table(file, "injections", table).attrs["localiser"] = localiser
 
 
 def write_injected_bursts(path: Path, table: Table) -> None:
@@ -117,6 +118,21 @@ def read_injected_bursts(paths: Sequence[Path]) -> Table:
         parts.append(part | dict.fromkeys(("time_us", "burst", "last_us"), time_us))
         before += part["burst"].max(initial=0) + 1
     return columns.concatenate(parts)
+
+
+def localisers_of(paths: Sequence[Path]) -> set[str]:
+    """Return the localisers behind the files that ``read_gw_sample`` reads."""
+    found = set()
+    for path in paths:
+        kind = _our_kind(path)
+        if kind == _INJECTIONS:
+            with hdf.read(path, kind) as file:
+                found.add(str(file["injections"].attrs.get("localiser", localisers.UNKNOWN)))
+        elif not kind:
+            found.add(localisers.UNKNOWN)
+        elif len(stored := triggers.read(path, "gw", ("time_us",))):
+            found |= localisers.of_triggers(stored) or {localisers.UNKNOWN}
+    return found
 
 
 def read_gw_sample(paths: Sequence[Path]) -> tuple[Table, Counter[str]]:

@@ -17,7 +17,7 @@ from ..core.spans import Spans
 from ..localise.base import MapError
 from ..localise.failures import FAILED
 from ..ranking import bursts, qg, qgamma
-from . import samples
+from . import localisers, samples
 
 _QGAMMA = "qgamma_kde"
 
@@ -143,8 +143,13 @@ def train_qg(signal_files: Sequence[Path], noise_files: Sequence[Path], allow_sw
     """Train Qg on tables, stored triggers or simulated binaries."""
     signal, of_signal = samples.read_gw_sample(signal_files)
     noise, of_noise = samples.read_gw_sample(noise_files)
+    used = {"the signal sample": samples.localisers_of(signal_files)}
+    used["the noise sample"] = samples.localisers_of(noise_files)
+    localisers.refuse_mixed(used)
     model = qg.train(signal, noise, allow_swapped)
     notes = list(model.notes)
+    if fast := [what for what, names in used.items() if localisers.FAST in names]:
+        notes.append(f"The fast localiser gave BCI and BSN to {' and '.join(fast)}.")
     if of_signal["simulated"]:
         notes.append(
             f"{of_signal['simulated']:,} of the signals are simulated binaries, localised from their triggers and "
@@ -153,12 +158,12 @@ def train_qg(signal_files: Sequence[Path], noise_files: Sequence[Path], allow_sw
     failed = [counts["failed"] + counts[FAILED] for counts in (of_signal, of_noise)]
     if any(failed):
         notes.append(f"Left out because their map failed: {failed[0]} signal, {failed[1]} noise.")
-    return replace(model, notes=notes)
+    return replace(model, notes=notes, localisers=tuple(sorted(set().union(*used.values()))))
 
 
-def qg_signals(detectors: Sequence[tuple[str, float]], seed: int, first: int, count: int) -> Table:
-    """Simulate the binaries numbered from ``first``, and localise each with BAYESTAR."""
-    from ..simulate import bayestar, qg_population
+def qg_signals(detectors: Sequence[tuple[str, float]], seed: int, first: int, count: int, localiser: str) -> Table:
+    """Simulate the binaries numbered from ``first``, and localise each."""
+    from ..simulate import localising, qg_population
     from ..simulate.detectors import Network
 
     network = Network(*zip(*detectors, strict=True))
@@ -166,7 +171,7 @@ def qg_signals(detectors: Sequence[tuple[str, float]], seed: int, first: int, co
     for number in range(first, first + count):
         binary = qg_population.draw(np.random.default_rng([seed, number]), network)
         try:
-            found = bayestar.localise(network, binary, 0)
+            found = localising.localise(network, binary, 0, localiser)
             log_bci, log_bsn = found.log_bci, found.log_bsn
         except MapError as error:
             print(f"binary {number}: {error}", file=sys.stderr)

@@ -6,6 +6,8 @@ from ..core.options import Option, choice, non_negative, path, positive, switch,
 from . import injections
 
 (_DETECTORS,) = (option for option in injections.OPTIONS if option.key == "detectors")
+FAST_PER_BAYESTAR = 100
+"""A job of so many fast maps takes no longer than one of BAYESTAR's would."""
 
 
 def _bandwidths(text: str) -> tuple[float, float]:
@@ -67,7 +69,13 @@ OPTIONS = [
         "auto",
         "simulated binaries that join the signal sample; auto is 1000 without signal-table, else 0",
     ),
-    Option("qg_kde", "injections-per-job", whole(1, 10**5), "50", "BAYESTAR maps for each gwgbm_qg_injections job"),
+    Option(
+        "qg_kde",
+        "injections-per-job",
+        whole(1, 10**5),
+        "50",
+        f"BAYESTAR maps for each gwgbm_qg_injections job; the fast localiser makes {FAST_PER_BAYESTAR} times as many",
+    ),
     replace(_DETECTORS, section="qg_kde"),
     Option("qg_kde", "seed", whole(0, 2**32), "0", "seed of the simulated binaries"),
     Option("qg_kde", "allow-swapped-samples", switch, "no", "only warn if the noise has a higher BCI than the signal"),

@@ -85,6 +85,8 @@ class QG:
     bandwidth: float
     notes: list[str]
     """Sentences for the closed-box page. They name no trigger."""
+    localisers: tuple[str, ...] = ("",)
+    """The values of ``[skymap] localiser`` that gave the samples their BCI and BSN. An empty one is not known."""
 
     def ln_q(self, triggers: Table) -> Array:
         """Return ln Qg of triggers with log_bci, log_bsn and time_us, each from a surface that never saw it.

@@ -8,10 +8,11 @@ from ..options.pages import CLOSED_SECTIONS
 from ..search.background import Background
 from ..search.slides import live_times_s
 from ..store import models, results
+from ..store.localiser_check import LocaliserCheck
 from ..store.provenance import Provenance
 from ..store.search_file import SearchFile
 from . import background as background_sections
-from . import bayes_plots, provenance, sensitivity, sources, triggers
+from . import bayes_plots, localiser_check, provenance, sensitivity, sources, triggers
 from .document import INDEX, Facts, Heading, Item, Link, Site, Text, menu, notes
 from .wording import describe_search, describe_size
 
@@ -25,7 +26,7 @@ _CONTENTS = (
 )
 _BAYES_FACTORS = {
     "gamma": ("Gamma-ray triggers: Qγ", "Where Qγ is shown, it is the trigger table's own."),
-    "gw": ("GW triggers: Qg", "Qg is 1 / BCI, from BAYESTAR's test of coherence."),
+    "gw": ("GW triggers: Qg", "Qg is 1 / BCI, from the localiser's test of coherence."),
 }
 _NO_INJECTIONS = Text("This run has no injections. Add a [workflow-injections] section to measure its sensitivity.")
 
@@ -61,6 +62,7 @@ def write(
     label: str | None,
     model_files: Mapping[tuple[str, str], Path],
     sensitivity_file: Path | None,
+    checks: Sequence[LocaliserCheck] = (),
 ) -> None:
     """Write the top page at ``path``, and the sections' folders beside it."""
     search, site = source.search, Site("Closed box", label, menu(CLOSED_SECTIONS))
@@ -86,6 +88,7 @@ def write(
         Facts("Settings", describe_search(search.settings)),
         Facts("Size, after cuts", describe_size(results.summarise(search, background.total, live_s))),
         *sources.summary(search, background.loud_sample(search)),
+        *localiser_check.section(checks),
         Heading("Sections"),
         *contents,
     ]

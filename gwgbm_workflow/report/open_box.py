@@ -133,13 +133,20 @@ def _candidates(search: Search, results: Results, warned: Sequence[str], followu
     ]
 
 
-def write(path: Path, search: Search, results: Results, label: str | None, followups: Path | None) -> None:
+def write(
+    path: Path,
+    search: Search,
+    results: Results,
+    label: str | None,
+    followups: Path | None,
+    further_warnings: Sequence[str] = (),
+) -> None:
     """Write the top page at ``path`` and the background's folder beside it, with links to what ``followups`` holds."""
     pages, total = site(label, followups is not None), columns.length(results.foreground)
     background = _background(search, results, _LISTED, _links(followups, "background", "../"))
     pages.write_section(path, OPEN_BACKGROUND, "Loudest background pairs", [background])
     # The first release stored no warnings with its results.
-    warned = results.summary.get("warnings") or warnings.gather(search)
+    warned = [*(results.summary.get("warnings") or warnings.gather(search)), *further_warnings]
     summary = [
         *notes(warned),
         *_candidates(search, results, warned, followups),

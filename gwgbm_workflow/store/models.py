@@ -58,10 +58,14 @@ def write_qg(path: Path, model: QG) -> None:
             file[f"{name}/quantiles"], file[f"{name}/ln_q"] = surface.quantiles, surface.grid
         hdf.write_table(file, "sample", model.sample)
         hdf.write_json(file, "settings", {"bandwidth": model.bandwidth, "notes": model.notes})
+        hdf.write_json(file, "localisers", model.localisers)
 
 
 def read_qg(path: Path) -> QG:
     with _reading(path, "Qg model") as file:
         names = ["whole", *(f"blind/{i}" for i in range(len(file["blind"])))]
         whole, *blind = (Surface(file[name]["quantiles"][:], file[name]["ln_q"][:]) for name in names)
-        return QG(whole, blind, hdf.read_table(file["sample"]), **hdf.read_json(file, "settings"))
+        settings = hdf.read_json(file, "settings")
+        if "localisers" in file:
+            settings["localisers"] = tuple(hdf.read_json(file, "localisers"))
+        return QG(whole, blind, hdf.read_table(file["sample"]), **settings)

@@ -1,6 +1,7 @@
 """What the executables share that report a run's warnings."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,10 +59,15 @@ def gather_warnings(
 
 
 def write_summary(
-    args: argparse.Namespace, search: "Search", background: "Background", measured: "Sensitivity | None" = None
+    args: argparse.Namespace,
+    search: "Search",
+    background: "Background",
+    measured: "Sensitivity | None" = None,
+    further_warnings: Sequence[str] = (),
 ) -> None:
     from ..search.slides import live_times_s
     from ..store import results
 
     summary = results.summarise(search, background.total, live_times_s(search))
-    results.write_json(args.summary_file, summary | {"warnings": gather_warnings(args, search, background, measured)})
+    warnings = [*gather_warnings(args, search, background, measured), *further_warnings]
+    results.write_json(args.summary_file, summary | {"warnings": warnings})

@@ -3,6 +3,7 @@
 import argparse
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import InputError
@@ -43,13 +44,12 @@ def main(argv: list[str] | None = None) -> None:
     from ..report import compare
     from ..store import provenance, results
 
-    runs = [
-        compare.OpenedRun(
-            name,
-            provenance.read(folder / provenance.PROVENANCE_FILE).label,
-            results.read(folder / box.OPEN_BOX / "results.hdf"),
-        )
-        for name, folder in zip(names, folders, strict=True)
-    ]
+    runs = []
+    for name, folder in zip(names, folders, strict=True):
+        found = results.read(folder / box.OPEN_BOX / "results.hdf")
+        # Those of the localiser's check are only in the summary, since the results do not wait for it.
+        warnings = [*found.summary.get("warnings", []), *results.read_warnings(folder / results.SUMMARY_FILE)]
+        found = replace(found, summary=found.summary | {"warnings": list(dict.fromkeys(warnings))})
+        runs.append(compare.OpenedRun(name, provenance.read(folder / provenance.PROVENANCE_FILE).label, found))
     compare.write(args.output_file, runs)
     print(f"Comparison: {args.output_file.absolute()}")

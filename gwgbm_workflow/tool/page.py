@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.errors import InputError
 from ._chunk import add_search_file
 from ._common import add_options, base_parser, reports_input_errors
-from ._summary import add_models, gather_warnings, model_files
+from ._summary import add_models, gather_warnings, model_files, write_summary
 
 
 def parser() -> argparse.ArgumentParser:
@@ -14,6 +14,7 @@ def parser() -> argparse.ArgumentParser:
     add_search_file(p)
     add_options(p, "workflow", "label")
     p.add_argument("--output-file", type=Path, required=True, help="the top page; numbered folders go beside it")
+    p.add_argument("--check-files", type=Path, nargs="+", default=[], help="outputs of gwgbm_check_localiser")
     box = p.add_mutually_exclusive_group(required=True)
     box.add_argument("--background-file", type=Path, help="output of gwgbm_combine_statistic: gives the closed box")
     box.add_argument("--results-file", type=Path, help="output of gwgbm_significance: gives the open box")
@@ -21,6 +22,7 @@ def parser() -> argparse.ArgumentParser:
     closed.add_argument("--provenance-file", type=Path, help="configuration, checksums and graph (required)")
     add_models(closed)
     closed.add_argument("--sensitivity-file", type=Path, help="output of gwgbm_sensitivity")
+    closed.add_argument("--summary-file", type=Path, help="also write counts, live times and warnings (JSON)")
     opened = p.add_argument_group("open box")
     opened.add_argument("--followup-dir", type=Path, help="output of gwgbm_followup, to link to")
     return p
@@ -31,9 +33,12 @@ def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     if args.background_file and not args.provenance_file:
         raise InputError("--background-file needs --provenance-file. Give the workflow's inputs/PROVENANCE.json.")
-    from ..store import chunks, injections, provenance, results, search_file
+    if args.results_file and args.summary_file:
+        raise InputError("--summary-file belongs to the closed box. Give it with --background-file.")
+    from ..report.localiser_check import warnings as check_warnings
+    from ..store import chunks, injections, localiser_check, provenance, results, search_file
 
-    source = search_file.read(args.search_file)
+    source, checks = search_file.read(args.search_file), list(map(localiser_check.read, args.check_files))
     if args.results_file:
         from ..report import open_box
 
@@ -43,6 +48,7 @@ def main(argv: list[str] | None = None) -> None:
             results.read_of(args.results_file, source.search),
             args.label,
             args.followup_dir,
+            check_warnings(checks),
         )
     else:
         from ..report import closed_box
@@ -50,6 +56,8 @@ def main(argv: list[str] | None = None) -> None:
         background = chunks.read_background(args.background_file, source)
         made_from = provenance.read(args.provenance_file)
         measured = injections.read_sensitivity(args.sensitivity_file) if args.sensitivity_file else None
-        warnings = gather_warnings(args, source.search, background, measured)
+        warnings = gather_warnings(args, source.search, background, measured) + check_warnings(checks)
         files = model_files(args), args.sensitivity_file
-        closed_box.write(args.output_file, source, background, made_from, warnings, args.label, *files)
+        closed_box.write(args.output_file, source, background, made_from, warnings, args.label, *files, checks)
+        if args.summary_file:
+            write_summary(args, source.search, background, measured, check_warnings(checks))

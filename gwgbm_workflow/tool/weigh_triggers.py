@@ -41,7 +41,7 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..analysis import guards, merge, weigh
+    from ..analysis import guards, localisers, merge, weigh
     from ..core.errors import InputError
     from ..localise.failures import check_failed_fraction
     from ..search.settings import Settings
@@ -53,6 +53,7 @@ def main(argv: list[str] | None = None) -> None:
             check_failed_fraction(found, args.max_failed_fraction)
     gamma, gamma_rows = weigh.read_sources(args.gamma_files, "gamma")
     bursts, signals, config, models = None, None, configuration(args), model_files(args)
+    localisers.check_ranking(gw, [file for (instrument, _), file in models.items() if instrument == "gw"])
     if len(gamma) > 1:
         if not args.merged_file:
             raise InputError("--gamma-files holds several monitors. Give gwgbm_merge_bursts' output as --merged-file.")

@@ -10,7 +10,7 @@ from ..ranking.statistics import STATISTICS
 from ..search.settings import Settings
 from .config.config import Config
 from .graph.nodes import Graph
-from .stages import bayes, gamma, guards, gw, injections, pages, resources, search, sources
+from .stages import bayes, gamma, guards, gw, injections, localisers, pages, resources, search, sources
 from .stages.products import Ingest, Store, together
 
 
@@ -46,6 +46,9 @@ def build(config: Config) -> Graph:
     pipelines, monitors = sources.each([(config, partial(sources.find, config, name)) for name in ("gw", "gamma")])
     stored = _ingest(graph, config, pipelines, monitors)
     gw_stored, gamma_stored = stored[: len(pipelines)], stored[len(pipelines) :]
+    mixing = localisers.check_unmixed(graph, config, list(zip(pipelines, gw_stored, strict=True)))
+    gw_stored = [localisers.add_check(graph, own, source) for own, source in zip(pipelines, gw_stored, strict=True)]
+    stored = [*gw_stored, *gamma_stored]
     all_gw, all_gamma = (together(own, injections.reference(config, own)) for own in (gw_stored, gamma_stored))
     store = Store(all_gw, all_gamma, stored)
     if len(monitors) > 1:
@@ -57,5 +60,5 @@ def build(config: Config) -> Graph:
     sensitivity = injections.add(graph, config, store, box, injected)
     results = search.add_foreground(graph, config, store, box, sensitivity)
     pages.add(graph, config, store, box, sensitivity, results)
-    guards.check(graph, config, gw_stored, gamma_stored)
+    guards.check(graph, config, gw_stored, gamma_stored, mixing)
     return graph

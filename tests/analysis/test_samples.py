@@ -82,7 +82,7 @@ def test_a_trigger_in_both_a_table_and_a_stored_file_counts_once(tmp_path):
 
 def test_failed_injections_are_counted_and_stored_triggers_need_both_bayes_factors(tmp_path):
     values = {"log_bci": np.array([1.0, np.nan]), "log_bsn": np.array([2.0, np.nan])}
-    samples.write_injections(tmp_path / "injections.hdf", values)
+    samples.write_injections(tmp_path / "injections.hdf", values, "bayestar")
     sample, counts = samples.read_gw_sample([tmp_path / "injections.hdf"])
     assert (sample["log_bsn"].tolist(), counts) == ([2], {"simulated": 1, "failed": 1})
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...analysis import samples, training
+from ...analysis.localisers import FAST
 from ...analysis.preview import Preview
 from ...core import columns, digests, spans
 from ...core.errors import InputError
 from ...options import Values
-from ...options.bayes import QGAMMA_INJECTION_KEYS, QGAMMA_TRAINING_KEYS
+from ...options.bayes import FAST_PER_BAYESTAR, QGAMMA_INJECTION_KEYS, QGAMMA_TRAINING_KEYS
 from ...ranking import qg, qgamma
 from ...ranking.statistics import STATISTICS
 from ...sources.gamma.photons.source import Photons
@@ -177,10 +178,13 @@ def _add_qgamma(graph: Graph, config: Config, gamma: Ingest) -> str | None:
 
 def _add_injections(graph: Graph, config: Config) -> list[str]:
     total, per_job = _injections(config), config["qg_kde", "injections-per-job"]
-    files = []
+    is_fast, files = config["skymap", "localiser"] == FAST, []
+    if is_fast:
+        per_job *= FAST_PER_BAYESTAR
     for first in range(0, total, per_job):
         files.append(config.own(f"store/QG_INJECTIONS_{first}.hdf"))
         arguments = config.flags("qg_kde", "detectors", "seed")
+        arguments += config.flags("skymap", "localiser") if is_fast else []
         arguments += [
             "--first",
             str(first),

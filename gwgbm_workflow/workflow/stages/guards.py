@@ -72,14 +72,16 @@ def _judge(config: Config, gw: Ingest, gamma: Ingest) -> dict[str, str | None]:
     return guards.judge(search, {"gw": _empty_time(gw.preview, gw.segments), "gamma": gamma_empty}, live_s, config)
 
 
-def check(graph: Graph, config: Config, pipelines: Sequence[Ingest], monitors: Sequence[Ingest]) -> None:
-    """Refuse what weigh_triggers would, and hand it the warnings that it could not find after the cuts."""
+def check(
+    graph: Graph, config: Config, pipelines: Sequence[Ingest], monitors: Sequence[Ingest], others: Sequence[str] = ()
+) -> None:
+    """Refuse what weigh_triggers would, and hand it the warnings that it could not find: ``others``, and our own."""
     found: dict[tuple[str, str], str] = {}
     for gw, gamma in itertools.product(pipelines, monitors):
         warnings = _judge(config, gw, gamma)
         found |= {(kind, (gw if kind == "gw" else gamma).name): text for kind, text in warnings.items() if text}
     flags: list[str] = []
-    for text in sources.unused_inputs(config):
+    for text in *sources.unused_inputs(config), *others:
         print(text)
         flags += ["--warning", text]
     for (kind, name), text in found.items():

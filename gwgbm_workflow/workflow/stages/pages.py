@@ -6,6 +6,7 @@ from ...core import digests
 from ...core.atomic import write_text
 from ...options.pages import CLOSED_SECTIONS, OPEN_BACKGROUND, OPEN_FOLLOWUPS
 from ...store.provenance import PROVENANCE_FILE
+from ...store.results import SUMMARY_FILE
 from ..config.config import Config
 from ..graph import provenance
 from ..graph.box import OPEN_BOX
@@ -18,11 +19,16 @@ from .search import ClosedBox, model_arguments
 _MOST_WATCHED_MAPS = 50_000
 
 
+def _check_arguments(store: Store) -> list[Argument]:
+    return ["--check-files", *map(In, store.checks)] if store.checks else []
+
+
 def _add_closed_box(graph: Graph, config: Config, store: Store, box: ClosedBox, sensitivity: str | None) -> None:
     arguments: list[Argument] = ["--search-file", In(box.search), "--background-file", In(box.background)]
     arguments += ["--provenance-file", In(PROVENANCE_FILE), *config.flags("workflow", "label")]
     arguments += model_arguments(store)
     arguments += ["--sensitivity-file", In(sensitivity)] if sensitivity else []
+    arguments += [*_check_arguments(store), "--summary-file", Out(SUMMARY_FILE)] if store.checks else []
     arguments += ["--output-file", Out("results/index.html")]
     folders = [f"results/{name}" for name in CLOSED_SECTIONS]
     graph.nodes.append(
@@ -63,7 +69,7 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
             )
         )
         arguments += ["--followup-dir", In(folder)]
-    arguments += ["--output-file", Out(f"{OPEN_BOX}/index.html")]
+    arguments += [*_check_arguments(store), "--output-file", Out(f"{OPEN_BOX}/index.html")]
     folders = [f"{OPEN_BOX}/{OPEN_BACKGROUND}"]
     graph.nodes.append(Node("page_open_box", "page", arguments, memory_mb, disk_mb, also_writes=folders))
 

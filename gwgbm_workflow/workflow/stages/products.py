@@ -47,6 +47,8 @@ class Ingest:
     counts: Sequence[Counts] = ()
     in_reach: Spans | None = None
     """For photons: their binned counts, and the part of the segments that is searched."""
+    check: str | None = None
+    """The path of the check of the maps that the fast localiser makes for a GW source."""
 
     @property
     def segments(self) -> Spans:
@@ -81,6 +83,11 @@ class Store:
     """What those two were joined from."""
     merged: tuple[str, str] | None = None
     """With several monitors: the file that says which reports are one burst, and that of their product maps."""
+
+    @property
+    def checks(self) -> list[str]:
+        """The checks of the fast localiser, which only the pages read."""
+        return [source.check for source in self.sources if source.check]
 
 
 def file_name(folder: str, description: str, start: int, end: int) -> str:

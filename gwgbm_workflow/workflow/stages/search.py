@@ -144,7 +144,10 @@ def summary_arguments(store: Store) -> list[Argument]:
     """Return the flags with which a node writes summary.json.
 
     That holds every warning, so it falls to the sensitivity node if there is one, and else to combine_statistic.
+    Neither may wait for a check of the localiser: with one, the closed box's page writes it.
     """
+    if store.checks:
+        return model_arguments(store)
     return [*model_arguments(store), "--summary-file", Out(SUMMARY_FILE)]
 
 
@@ -182,7 +185,7 @@ def add_background(graph: Graph, config: Config, store: Store, injected: Sequenc
     chunks = _add_chunks(graph, config, store, "slide_chunk", f"work/SLIDES{suffix.upper()}", suffix, search)
     arguments = [*search, "--chunk-files", *chunks, "--output-file", Out(box.background)]
     size_mb = memory_mb + 3 * len(chunks)
-    if not (tag or config.has_section(injections.SECTION)):
+    if not (tag or store.checks or config.has_section(injections.SECTION)):
         arguments += summary_arguments(store)
         size_mb += 2 * trigger_mb
     graph.nodes.append(
