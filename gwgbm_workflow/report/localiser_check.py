@@ -76,7 +76,7 @@ def section(checks: Sequence[LocaliserCheck]) -> list[Item]:
     beyond = sum(bool(agreement.exceeded()) for agreement in agreements)
     counts = {
         "the two agree for {}": len(agreements) - beyond,
-        "they differ by more than the tolerance for {}": beyond,
+        "the two differ by more than the tolerance for {}": beyond,
         "BAYESTAR made no map for {}": failed,
     }
     outcome = ", and ".join(text.format(count) for text, count in counts.items() if count)

@@ -13,7 +13,7 @@ from .document import Cell, Facts, Grid, Heading, Item, Verbatim
 
 _PACKAGES = (
     *("numpy", "scipy", "h5py", "astropy", "astropy-healpix", "healpy", "ligo.skymap", "lalsuite", "pycbc"),
-    *("igwn-ligolw", "igwn-segments", "scikit-learn", "matplotlib", "jinja2", "htcondor"),
+    *("numba", "igwn-ligolw", "igwn-segments", "scikit-learn", "matplotlib", "jinja2", "htcondor"),
 )
 
 

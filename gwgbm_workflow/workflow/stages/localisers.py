@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...analysis import samples
 from ...analysis.localisers import FAST, UNKNOWN, refuse_mixed
+from ...options import select
 from ...options.injections import SECTION as INJECTIONS
 from ...search.settings import Settings
 from ...store import models
@@ -12,6 +13,9 @@ from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
 from .gw import map_store_flag, strain_arguments
 from .products import Ingest
+
+_NOT_COPIED = ("localiser", "max-failed-fraction", "map-store", "frame-files", "channel-name")
+"""The keys of [skymap] that the check does not need, or gets in another form. With the rest it rebuilds each event."""
 
 
 def _making_nodes(graph: Graph, files: Sequence[str]) -> list[Node]:
@@ -46,9 +50,8 @@ def add_check(graph: Graph, config: Config, source: Ingest) -> Ingest:
     first, output = making[0], config.own("store/LOCALISER_CHECK.hdf")
     arguments: list[Argument] = ["--gw-file", In(first.inputs[0])]
     arguments += ["--block-files", *(In(node.outputs[0]) for node in making)]
-    arguments += [*map_store_flag(config), *config.flags("skymap", "checked-maps", "f-low", "approximant")]
-    if strain := strain_arguments(graph, config):
-        arguments += [*strain, *config.flags("skymap", "science-segments")]
+    arguments += [*map_store_flag(config), *strain_arguments(graph, config)]
+    arguments += config.flags("skymap", *(each.key for each in select("skymap") if each.key not in _NOT_COPIED))
     node = Node(
         config.own("check_localiser"),
         "check_localiser",
