@@ -4,6 +4,7 @@ Today's code must be listed as giving the same results. If you changed it and on
 fingerprint to the list. If the results differ too, empty the list.
 """
 
+import shutil
 import subprocess
 import sys
 
@@ -13,11 +14,13 @@ import pytest
 
 from gwgbm_workflow.core import installed
 from gwgbm_workflow.localise import map_store, routes
+from gwgbm_workflow.localise.base import Template
 from gwgbm_workflow.localise.bayestar import Bayestar
 from gwgbm_workflow.workflow.graph import plan, records, unsummed
 from tests import digest_localiser
-from tests.gw_files import END, START, flat, write_frames
+from tests.gw_files import END, START, flat, skymap, write_frames
 from tests.releases import RELEASES, unpack
+from tests.strain_files import T0, noise, signal, write
 from tests.support import run
 from tests.workflows import make, run_nodes
 
@@ -68,11 +71,37 @@ def test_its_maps_are_kept(data, ini, tmp_path, capsys, from_strain):
     (today,) = (tmp_path / "fresh/store/skymaps").rglob("*.fits")
     (prob, header), (prob_then, header_then) = flat(today), flat(released)
     assert np.abs(prob - prob_then).sum() < 1e-6
-    assert header["log_bci"] == pytest.approx(header_then["log_bci"], abs=1e-6)
+    for name in "log_bci", "log_bsn":  # each a sum of thousands of numbers, in single precision if from strain
+        assert header[name] == pytest.approx(header_then[name], abs=0.01 if from_strain else 1e-9)
 
     assert installed.fingerprint(*routes.code_of(Bayestar(), from_strain)) in map_store.SAME_MAPS
     run_nodes(make(folder, ini, overrides=overrides), skip=LATER)
     assert f"reused {released}" in capsys.readouterr().err
+
+
+def test_its_wrong_maps_are_made_again(tmp_path, capsys):
+    """It missed the signal of a spinning template, and took 20 s of zeros for data. The map between is right."""
+    spinning, usual = Template(23.08, 1.06, 0.94), Template(12.0, 9.0)
+    for seed, name in enumerate(("H1", "L1")):
+        values = noise(seed, 420) + signal(spinning, "SEOBNRv4_opt", 130, 10, 420)
+        values += signal(usual, "IMRPhenomD", 170, 10, 420) + signal(usual, "IMRPhenomD", 380, 10, 420)
+        values[300 * 2048 : 320 * 2048] = 0
+        write(tmp_path, name, values)
+    rows = (
+        f"{T0 + at},{t.mass1},{t.mass2},{t.spin1z},H1L1\n" for at, t in ((130, spinning), (170, usual), (380, usual))
+    )
+    (tmp_path / "gw.csv").write_text("gps_time,mass1,mass2,spin1z,ifos\n" + "".join(rows))
+    (tmp_path / "on.txt").write_text(f"{T0} {T0 + 420}\n")
+    strain = ["--frame-files", *tmp_path.glob("*.gwf"), "--channel-name", "H1:SIM", "L1:SIM"]
+    then, table = unpack(RELEASES[1], tmp_path / "code"), ["--triggers", "gw.csv", "--segments", "on.txt"]
+    run("read_gw", *table, "--output-file", "gw.hdf", cwd=tmp_path, **then)
+    command = [digest_localiser.__file__, shutil.which("gwgbm_skymap"), "--gw-file", "gw.hdf", *strain]
+    subprocess.run([sys.executable, *command, "--output-triggers", "then.hdf"], cwd=tmp_path, check=True, **then)
+    released = set(map(str, tmp_path.glob("skymaps/*/*.fits")))
+    assert len(released) == 3
+
+    block = skymap(tmp_path, *strain)
+    assert [path in released for path in block["skymap"]] == [False, True, False]
 
 
 def test_its_simulated_binaries_are_kept(ini, tmp_path):

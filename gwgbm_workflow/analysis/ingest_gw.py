@@ -16,11 +16,12 @@ from ..core.options import Configured
 from ..core.spans import Spans
 from ..core.triggers import TriggerSet
 from ..formats.skymaps import read_skymap
-from ..localise import failures
+from ..localise import failures, snr_check
 from ..localise.base import MapError
 from ..localise.listed import LOCALISERS
 from ..localise.routes import MapMaker, has_search_output
 from ..localise.strain import Strain
+from ..localise.strain_route import Filtering
 from ..ranking.overlap import reading_nside
 from ..sources import listed, missing_maps
 from ..sources.gw.base import GwSource
@@ -60,16 +61,23 @@ def _log(trigger_id: str, text: str) -> None:
     print(f"{trigger_id}: {text}", file=sys.stderr, flush=True)
 
 
+def strain_of(config: Configured) -> Strain | None:
+    if frames := config["skymap", "frame-files"]:
+        return Strain.from_files(frames, *(config["skymap", key] or [] for key in ("channel-name", "science-segments")))
+    return None
+
+
 def map_maker(config: Configured, default_store: Path) -> MapMaker:
     """Return what makes maps as ``[skymap]`` says."""
-    strain = None
-    if frames := config["skymap", "frame-files"]:
-        strain = Strain.from_files(
-            frames, *(config["skymap", key] or [] for key in ("channel-name", "science-segments"))
-        )
-    filtering = config["skymap", "f-low"], config["skymap", "approximant"]
+    f_low, approximant, filtering = config["skymap", "f-low"], config["skymap", "approximant"], None
+    if strain := strain_of(config):
+        rule = config["skymap", "search-waveform"]
+        if not rule and config.given("skymap", "approximant"):
+            rule = ["TaylorF2:mtotal<4", approximant]
+        filtering = Filtering(strain, f_low, approximant, rule or ())
     store = config["skymap", "map-store"] or default_store
-    return MapMaker(LOCALISERS[config["skymap", "localiser"]](*filtering), store.absolute(), strain, *filtering)
+    localiser = LOCALISERS[config["skymap", "localiser"]](f_low, approximant)
+    return MapMaker(localiser, store.absolute(), filtering, config["skymap", "lost-snr"] == "refuse")
 
 
 def localised(found: TriggerSet, config: Configured, default_store: Path) -> TriggerSet:
@@ -85,14 +93,20 @@ def localised(found: TriggerSet, config: Configured, default_store: Path) -> Tri
     if not wanted.any():
         return found
     maker, paths = map_maker(config, default_store), found["skymap"].tolist()
+    snr_ratio = np.full(len(found), np.nan)
     for index in np.flatnonzero(wanted):
         row = found.row(index)
         try:
-            path, note = maker.map_of(row, partial(_log, row["id"]))
-            paths[index] = str(path)
+            made = maker.map_of(row, partial(_log, row["id"]))
         except MapError as error:
-            note = f"{failures.CAUSE}{error}."
-        found = found.noted(note)
+            found = found.noted(f"{failures.CAUSE}{error}.")
+            continue
+        paths[index], snr_ratio[index] = str(made.path), made.snr_ratio
+        found = found.noted(made.note, *(text for key, text in snr_check.WARNINGS.items() if key in made.remarks))
+        for remark in made.remarks:
+            found = found.remarked(remark, 1)
+    if maker.filtering:
+        found = found.with_columns(snr_ratio=snr_ratio)
     found = found.with_columns(skymap=np.array(paths, dtype=str))
     return found if policy == "uniform" else found.without(wanted & (found["skymap"] == ""), failures.FAILED)
 

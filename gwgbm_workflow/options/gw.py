@@ -4,6 +4,7 @@ import re
 
 from ..core.options import Option, choice, detector_file, fraction, new_path, path, positive, switch, whole, words
 from ..sources import time_checks
+from ..sources.gw import approximants
 
 
 def _channel(text: str) -> str:
@@ -72,6 +73,21 @@ OPTIONS = [
     Option("skymap", "f-low", positive, "30", "lowest frequency used, in Hz"),
     Option(
         "skymap", "approximant", words, "IMRPhenomD", "waveform from 4 solar masses in total; TaylorF2 is used below"
+    ),
+    Option(
+        "skymap",
+        "search-waveform",
+        approximants.term,
+        None,
+        "the GW search's --approximant, with which alone strain is then filtered; by default it is found out",
+        many=True,
+    ),
+    Option(
+        "skymap",
+        "lost-snr",
+        choice("report", "refuse"),
+        "report",
+        "what becomes of a map whose strain has much less SNR than its trigger: counted with a warning, or failed",
     ),
     Option("skymap", "max-failed-fraction", fraction, "0.01", "largest share of the whole run's maps that may fail"),
 ]

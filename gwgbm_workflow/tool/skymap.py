@@ -1,4 +1,4 @@
-"""Give one block of GW triggers their sky maps, running BAYESTAR for those that have none, and prepare the maps."""
+"""Give one block of GW triggers their sky maps, making those that they lack, and prepare the maps."""
 
 import argparse
 from pathlib import Path
@@ -12,7 +12,7 @@ def parser() -> argparse.ArgumentParser:
     p.add_argument("--block", type=int, nargs=2, metavar=("START", "END"), help="take only this GPS time")
     add_out_of_reach(p)
     add_options(p, "skymap", "map-store", "frame-files", "channel-name", "science-segments", "f-low", "approximant")
-    add_options(p, "skymap", "localiser")
+    add_options(p, "skymap", "localiser", "search-waveform", "lost-snr")
     add_options(p, "workflow-gw", "missing-maps")
     add_options(p, "workflow-gamma", "nside")
     p.add_argument("--output-triggers", type=Path, required=True, help="the triggers that have a map (HDF5)")

@@ -3,24 +3,40 @@
 import os
 import shutil
 
+import h5py
 import healpy
 import numpy as np
 import pytest
 
+from gwgbm_workflow import options
+from gwgbm_workflow.analysis import ingest_gw
 from gwgbm_workflow.core import spans
 from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.formats import frames
-from gwgbm_workflow.localise import failures, routes
-from gwgbm_workflow.localise.base import MapError, Series, Single, Template
+from gwgbm_workflow.localise import failures, routes, snr_check
+from gwgbm_workflow.localise.base import MapError, Series, Template
 from gwgbm_workflow.localise.coinc_reader import CoincReader
-from gwgbm_workflow.localise.strain import (
-    Strain,
-    coincident_peaks,
-    conditioned_strain,
-    singles_from_strain,
-    stretches_for,
+from gwgbm_workflow.localise.fast import Fast
+from gwgbm_workflow.localise.filtering import Filtered, Request, coincident_peaks
+from gwgbm_workflow.localise.frame_reader import FrameReader
+from gwgbm_workflow.localise.strain import Strain, conditioned_strain
+from gwgbm_workflow.localise.waveforms import Waveform
+from tests.gw_files import (
+    END,
+    LOUD,
+    NGC4993,
+    START,
+    QuickBayestar,
+    copy_run,
+    flat,
+    one,
+    read_coincs,
+    read_gw,
+    refusal,
+    skymap,
+    write_coinc,
+    write_frames,
 )
-from tests.gw_files import END, LOUD, NGC4993, START, QuickBayestar, flat, read_gw, skymap, write_frames
 
 CHANNELS = ["H1:SIM", "L1:SIM", "V1:SIM"]
 TEMPLATE = Template(1.4, 1.35)
@@ -32,9 +48,8 @@ def gwf(data, tmp_path_factory):
 
 
 def singles(strain, times, template=TEMPLATE):
-    return singles_from_strain(
-        stretches_for(strain, LOUD, list(times), template, 30), LOUD, times, template, 30, "IMRPhenomD"
-    )
+    request = Request(LOUD, times, template, 30, [Waveform(template.waveform("IMRPhenomD"))])
+    return Filtered(strain, FrameReader(), request).singles()
 
 
 def test_snr_series_and_psds_are_those_of_pycbc_make_skymap(data, gwf):
@@ -72,14 +87,14 @@ def test_virgo_is_left_out_without_frames_outside_its_segments_and_where_its_dat
     import pycbc.types
 
     def used(strain):
-        return [stretch.detector for stretch in stretches_for(strain, LOUD, ["H1", "L1"], TEMPLATE, 30)]
+        return [single.detector for single in singles(strain, {"H1": LOUD, "L1": LOUD})]
 
     assert used(Strain.from_files(gwf[:2], CHANNELS)) == ["H1", "L1"]
-    for end, expected in ((END, ["H1", "L1", "V1"]), (LOUD + 10, ["H1", "L1"])):
+    for end, expected in ((END, ["H1", "L1", "V1"]), (LOUD + 10, ["H1", "L1", "V1"]), (LOUD - 1, ["H1", "L1"])):
         (tmp_path / "V1-SCIENCE.txt").write_text(f"{START} {end}\n")
         assert used(Strain.from_files(gwf, CHANNELS, [tmp_path / "V1-SCIENCE.txt"])) == expected
     values = pycbc.types.TimeSeries(np.ones(148 * 2048), 1 / 2048, epoch=1187008764)
-    values[5000 * 8] = np.nan
+    values[118 * 2048] = np.nan
     pycbc.frame.write_frame(str(tmp_path / gwf[2].name), "V1:SIM", values)
     strain = Strain.from_files([gwf[0], tmp_path / gwf[2].name], CHANNELS)
     assert [single.detector for single in singles(strain, {"H1": LOUD})] == ["H1"]
@@ -147,12 +162,11 @@ def test_a_tables_triggers_get_maps_from_strain_or_are_counted(gwf, tmp_path, mo
         pytest.approx([12.952, 13.471, None], abs=1e-3)
     ]
     assert block.dropped == {failures.FAILED: 1}
-    assert "no frames" in block.notes[-1]
+    assert "the frames are absent" in block.notes[-1]
 
 
 def test_a_stored_map_goes_with_the_bytes_of_its_frames(gwf, tmp_path, monkeypatch):
     bayestar, copies = QuickBayestar(monkeypatch), [shutil.copyfile(path, tmp_path / path.name) for path in gwf]
-    monkeypatch.setattr(routes, "partial", lambda *_: lambda: [Single("H1", LOUD, 8, 0, None)])  # no filtering
     (tmp_path / "gw.csv").write_text(f"gps_time,mass1,mass2,ifos\n{LOUD},1.4,1.35,H1L1\n")
     (tmp_path / "on.txt").write_text(f"{START} {END}\n")
     read_gw(tmp_path, "--triggers", tmp_path / "gw.csv", "--segments", tmp_path / "on.txt")
@@ -163,7 +177,7 @@ def test_a_stored_map_goes_with_the_bytes_of_its_frames(gwf, tmp_path, monkeypat
         return len(bayestar.calls)
 
     assert (maps_made(gwf), maps_made(copies)) == (1, 1)
-    copies[0].write_bytes(copies[0].read_bytes()[:-1] + b"?")
+    copies[0].write_bytes(copies[0].read_bytes()[:-1] + b"?")  # in the checksum, which nothing reads
     assert maps_made(copies) == 2
 
 
@@ -174,7 +188,63 @@ def test_bayestar_from_strain_finds_the_injection_and_uses_virgo(data, gwf, tmp_
     assert routes.FROM_STRAIN.format("BAYESTAR") in block.notes
     prob, header = flat(block.table["skymap"][0])
     assert header["instruments"] == {"H1", "L1", "V1"}
-    assert block.remarks == {"sky map uses a detector that did not trigger": 1}
+    assert block.remarks == {
+        "sky map uses a detector that did not trigger": 1,
+        "strain was filtered with TaylorF2": 1,
+        snr_check.COMPARED: 1,
+    }
     at_source = prob[healpy.ang2pix(128, *NGC4993, nest=True, lonlat=True)]
     assert prob[prob > at_source].sum() < 0.9
     assert at_source * len(prob) > 10
+
+
+def test_each_localiser_has_its_own_map_from_strain_and_gets_the_event_that_is_offered(gwf, tmp_path, monkeypatch):
+    stand_in = QuickBayestar(monkeypatch)
+    monkeypatch.setattr(Fast, "localise", stand_in)
+    (tmp_path / "gw.csv").write_text(f"gps_time,mass1,mass2,ifos,rho_hat\n{LOUD},1.4,1.35,H1L1,18\n")
+    (tmp_path / "on.txt").write_text(f"{START} {END}\n")
+    found = read_gw(tmp_path, "--triggers", tmp_path / "gw.csv", "--segments", tmp_path / "on.txt")
+    flags = "--frame-files", *gwf, "--channel-name", *CHANNELS, "--localiser"
+    blocks = [skymap(tmp_path, *flags, name) for name in ("bayestar", "fast", "fast")]
+    assert len(stand_in.calls) == len({block["skymap"][0] for block in blocks}) == 2
+    assert [block["snr_ratio"][0] for block in blocks] == pytest.approx([np.hypot(12.952, 13.471) / 18] * 3, abs=1e-3)
+
+    config = options.Values({("skymap", "frame-files"): gwf, ("skymap", "channel-name"): CHANNELS})
+    event = ingest_gw.map_maker(config, tmp_path / "unused").event_of(found.row(0))
+    for offered, given in zip(event.singles, stand_in.calls[1], strict=True):
+        assert np.array_equal(offered.snr_series.values, given.snr_series.values)
+    assert not (tmp_path / "unused").exists()
+
+
+def test_the_runs_waveform_is_read_from_its_bank_and_above_that_from_its_ini_file(data, tmp_path, capsys):
+    run = copy_run(data, tmp_path / "run")
+    with h5py.File(one(run, "*/*BANK*"), "r+") as file:
+        file["approximant"] = [b"TaylorF2"] * len(file["mass1"])
+        file["lambda1"] = 100 * file["mass1"][:]
+    found = read_gw(tmp_path, "--pycbc-run", run)
+    assert set(found["approximant"]) == {"TaylorF2"}
+    assert found["lambda1"] == pytest.approx(100 * found["mass1"])
+
+    total = found["mass1"] + found["mass2"]
+    (run / "other.ini").write_text("[workflow]\n")
+    (run / "search.ini").write_text(
+        f"[inspiral]\napproximant = 'SPAtmplt:mtotal<{total.mean()}' 'SEOBNRv4_ROM:else'\nlow-frequency-cutoff = 27\n"
+    )
+    found = read_gw(tmp_path, "--pycbc-run", run)
+    assert found["approximant"].tolist() == np.where(total < total.mean(), "SPAtmplt", "SEOBNRv4_ROM").tolist()
+    assert set(found["f_lower"]) == {27}
+    assert "[inspiral]" in refusal(capsys, read_gw, tmp_path, "--pycbc-run", run, "--pycbc-config", run / "other.ini")
+
+
+def test_a_coinc_file_gives_its_snrs_and_its_pipelines_waveform(tmp_path):
+    from igwn_ligolw import lsctables, utils
+
+    path = write_coinc(tmp_path / "coinc.xml", {"H1": (9.0, 1.0, 10), "L1": (7.0, 1.0, 10)})
+    document = utils.load_filename(str(path))
+    table = lsctables.ProcessParamsTable.new(["process:process_id", "param", "type", "value"])
+    document.childNodes[0].appendChild(table)
+    for process_id, value in (1, "SpinTaylorT4"), (0, "0:1:TaylorF2"), (0, "1:1000:SEOBNRv4_ROM"):
+        table.appendRow(process_id=process_id, param="--approximant", type="lstring", value=value)
+    utils.write_filename(document, str(path))
+    row = read_coincs(tmp_path, path).row(0)
+    assert (row["H1_snr"], row["L1_snr"], row["approximant"]) == (9, 7, "SEOBNRv4_ROM")

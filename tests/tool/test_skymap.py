@@ -10,6 +10,7 @@ import pytest
 from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.core.triggers import TriggerSet, join
 from gwgbm_workflow.localise import failures, map_store, routes
+from gwgbm_workflow.localise.fast import Fast
 from tests.gw_files import START, QuickBayestar, copy_run, flat, one, read_coincs, read_gw, refusal, skymap
 
 
@@ -81,6 +82,16 @@ def test_a_map_is_reused_until_something_that_determines_it_changes(tmp_path, da
     assert map_store.find(Path("/where/it/was", damaged.name), damaged.parents[1]) == damaged
     monkeypatch.setattr(map_store, "SAME_MAPS", set())  # as after a change to the localiser
     assert len(made()) == 3
+
+
+def test_the_store_keeps_the_two_localisers_maps_apart(tmp_path, three, monkeypatch):
+    stand_in = QuickBayestar(monkeypatch)
+    monkeypatch.setattr(Fast, "localise", stand_in)
+    blocks = [skymap(tmp_path, "--localiser", name) for name in ("bayestar", "fast", "bayestar", "fast")]
+    assert len(stand_in.calls) == len({path for block in blocks for path in block["skymap"]}) == 6
+    assert blocks[1]["skymap"].tolist() == blocks[3]["skymap"].tolist()
+    assert routes.FROM_TRIGGERS.format("The fast localiser") in blocks[1].notes
+    assert "BAYESTAR" not in " ".join(blocks[1].notes)
 
 
 def test_an_interrupted_job_keeps_the_maps_that_it_finished(tmp_path, three, monkeypatch):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,7 @@ from ...core import spans
 from ...core.columns import Array, Table
 from ...core.errors import InputError
 from ...core.triggers import default_ids
-from . import chi_squared
+from . import approximants, chi_squared
 
 _COLUMNS = {
     "time_us": np.int64,
@@ -24,6 +25,7 @@ _COLUMNS = {
     "coinc_file": str,
     "coinc_id": np.int64,
     "reference_psd": str,
+    "approximant": str,
     "slid": bool,
     "unclear_chisq": bool,
     **dict.fromkeys(["ifar_yr", "rho_hat", "mass1", "mass2", "spin1z", "spin2z"], float),
@@ -117,6 +119,15 @@ def _reference_psds(path: Path, document: Any) -> dict[int, str]:
     return found
 
 
+def _waveform_rules(document: Any) -> dict[int, list[str]]:
+    """Return, by process, what it was given as --approximant."""
+    found = defaultdict(list)
+    for row in rows_of(document, "process_params"):
+        if row.param == "--approximant" and row.value:
+            found[row.process_id] += re.findall(r"[^\s'\",\[\]]+", row.value)
+    return found
+
+
 def _candidates(path: Path, document: Any) -> Iterator[dict[str, Any]]:
     events = {event.coinc_event_id: event for event in rows_of(document, "coinc_event")}
     shifted = {slide.time_slide_id for slide in rows_of(document, "time_slide") if slide.offset}
@@ -128,12 +139,15 @@ def _candidates(path: Path, document: Any) -> Iterator[dict[str, Any]]:
     for coinc, singles in zip(coincs, triggered, strict=True):
         by_process[events[coinc.coinc_event_id].process_id].append(singles)
     summed = {key: key in pycbc and _has_summed_chisq(pycbc[key], offline, own) for key, own in by_process.items()}
-    reference_psds = _reference_psds(path, document)
+    reference_psds, rules = _reference_psds(path, document), _waveform_rules(document)
     for coinc, singles in zip(coincs, triggered, strict=True):
         event, far_hz = events[coinc.coinc_event_id], _value(coinc, "combined_far")
+        process_id, masses = getattr(singles[0], "process_id", -1), (_value(singles[0], f"mass{n}") for n in (1, 2))
         yield {
             **{name: _value(singles[0], name) for name in ("mass1", "mass2", "spin1z", "spin2z")},
             **{f"{single.ifo}_time": float(single.end) for single in singles},
+            **{f"{single.ifo}_snr": float(single.snr) for single in singles},
+            "approximant": approximants.chosen(rules.get(process_id, ()), *masses),
             "time_us": coinc.end_time * spans.SECOND + round(coinc.end_time_ns / 1000),
             "ifar_yr": 1 / (far_hz * spans.JULIAN_YEAR_S) if far_hz > 0 else math.nan,
             "rho_hat": _rho_hat(singles, summed[event.process_id]),
@@ -141,7 +155,7 @@ def _candidates(path: Path, document: Any) -> Iterator[dict[str, Any]]:
             "ifos": "".join(sorted(single.ifo for single in singles)),
             "coinc_file": str(path.absolute()),
             "coinc_id": int(coinc.coinc_event_id),
-            "reference_psd": reference_psds.get(getattr(singles[0], "process_id", -1), ""),
+            "reference_psd": reference_psds.get(process_id, ""),
             "slid": event.time_slide_id in shifted,
         }
 

@@ -20,6 +20,7 @@ _BY_HAND = {
     "pycbc-bank": "template banks",
     "pycbc-triggers": "merged trigger files",
     "pycbc-psds": "merged PSD files",
+    "pycbc-config": "the runs' own ini files",
 }
 
 
@@ -78,6 +79,7 @@ class PycbcRuns(GwSource, WholeList):
             [run.bank for run in runs],
             [path for run in runs for path in run.triggers.values()],
             [path for run in runs for path in run.psds.values()],
+            [run.config for run in runs if run.config],
         )
         flags: dict[str, Sequence[Path | str]] = {
             "pycbc-run": list(map(str, self["pycbc-run"])) if len(runs) > 1 else []

@@ -1,8 +1,9 @@
-"""The HDF5 files of PyCBC's offline search: statmap, bank, merged triggers and merged PSDs.
+"""The files of PyCBC's offline search: statmap, bank, merged triggers and merged PSDs; and its ini file.
 
 A candidate is a row of the statmap's foreground, a row of the bank, and a row of each detector's trigger file.
 """
 
+import configparser
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -132,13 +133,25 @@ def read_statmap(path: Path) -> Statmap:
 
 
 def read_templates(path: Path, template_ids: Array, statmap: Path) -> Table:
-    """Return the masses and spins of the templates that ``statmap`` names."""
+    """Return the masses and spins of the templates that ``statmap`` names, and any word on their waveforms."""
     with _open(path, BANK) as file:
         if len(template_ids) and not 0 <= template_ids.min() <= template_ids.max() < len(file["mass1"]):
             raise InputError(f"{path}: has too few templates for {statmap}. Give the bank of the same run.")
-        return {
-            name: _need(file, name)[:][template_ids].astype(float) for name in ("mass1", "mass2", "spin1z", "spin2z")
-        }
+        names = ["mass1", "mass2", "spin1z", "spin2z", *filter(file.__contains__, ("f_lower", "lambda1", "lambda2"))]
+        table = {name: _need(file, name)[:][template_ids].astype(float) for name in names}
+        if "approximant" in file:
+            table["approximant"] = np.array([_text(name) for name in file["approximant"][:][template_ids]], str)
+        return table
+
+
+def read_inspiral_options(path: Path) -> dict[str, str]:
+    """Return the options of ``pycbc_inspiral`` in a run's configuration file, or none if it is another file."""
+    parser = configparser.RawConfigParser(strict=False, allow_no_value=True)
+    try:
+        parser.read_string(path.read_text(errors="replace"))
+    except configparser.Error:
+        return {}
+    return {key: value or "" for key, value in parser.items("inspiral")} if parser.has_section("inspiral") else {}
 
 
 def detectors_of(path: Path, kind: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The folders of PyCBC offline runs: which files to read, and the candidates that they hold."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from ...core import columns, spans
 from ...core.columns import Table
 from ...core.errors import InputError
 from ...core.triggers import default_ids
+from . import approximants
 from . import pycbc_files as files
 from . import pycbc_names as names
 from .pycbc_files import Statmap
@@ -24,10 +26,13 @@ class PycbcRun:
     triggers: dict[str, Path]
     psds: dict[str, Path]
     content: Statmap
+    config: Path | None = None
+    """The ini file that says how the run filtered."""
 
     @property
     def files(self) -> list[Path]:
-        return list(dict.fromkeys([self.statmap, self.bank, *self.triggers.values(), *self.psds.values()]))
+        paths = [self.statmap, self.bank, *self.triggers.values(), *self.psds.values(), self.config]
+        return list(dict.fromkeys(filter(None, paths)))
 
 
 def _only(paths: Sequence[Path], key: str) -> Path | None:
@@ -62,6 +67,16 @@ class _Finder:
         path = _only(self._given(given) or names.final_statmaps(self.listing), "pycbc-statmap")
         return self._needed(path, "pycbc-statmap", "*-COMBINE_STATMAP*FULL_DATA*.hdf")
 
+    def config(self, given: Sequence[Path]) -> Path | None:
+        """PyCBC saves its configuration at the top of the run's folder. Files there that disagree tell nothing."""
+        if path := _only(self._given(given), "pycbc-config"):
+            if not (path.is_file() and files.read_inspiral_options(path)):
+                raise InputError(f"{path}: is no ini file with a section [inspiral]. Give the PyCBC run's own.")
+            return path
+        paths = filter(Path.is_file, sorted(self.folder.glob("*.ini"))) if self.folder else ()
+        rules = {path: rule for path in paths if (rule := files.read_inspiral_options(path).get("approximant"))}
+        return next(iter(rules)) if len(set(rules.values())) == 1 else None
+
     def find(self, kind: names.Kind, given: Sequence[Path], statmap: Path, detector: str = "") -> Path | None:
         return _only(self._given(given) or names.beside_statmap(self.listing, kind, statmap, detector), kind.key)
 
@@ -76,6 +91,7 @@ def find_runs(
     banks: Sequence[Path] = (),
     triggers: Sequence[Path] = (),
     psds: Sequence[Path] = (),
+    configs: Sequence[Path] = (),
 ) -> list[PycbcRun]:
     """Return the runs in the order in which they claim time: by the start of their analysed time, then by path."""
     folders = list(dict.fromkeys(folder.absolute() for folder in folders))
@@ -85,7 +101,8 @@ def find_runs(
     runs: list[PycbcRun] = []
     for finder in [_Finder(folder, folders, names.listing(folder)) for folder in folders] or [_Finder(None, [], [])]:
         statmap = finder.statmap(statmaps)
-        run = PycbcRun(statmap, finder.need(names.BANK, banks, statmap), {}, {}, files.read_statmap(statmap))
+        bank, config = finder.need(names.BANK, banks, statmap), finder.config([path.absolute() for path in configs])
+        run = PycbcRun(statmap, bank, {}, {}, files.read_statmap(statmap), config)
         if any(other.statmap == statmap for other in runs):
             raise InputError(f"{statmap}: would serve several runs. Give a statmap inside the folder of its own run.")
         for name in run.content.detectors:
@@ -99,12 +116,25 @@ def find_runs(
     return sorted(runs, key=lambda run: (run.content.analysed[:1, 0].tolist(), run.statmap))
 
 
+def _as_configured(templates: Table, options: dict[str, str]) -> Table:
+    """Return the templates with the waveform and the lowest frequency that override the bank's."""
+    masses = list(zip(templates["mass1"].tolist(), templates["mass2"].tolist(), strict=True))
+    if rule := [word.strip("'\"") for word in options.get("approximant", "").split()]:
+        templates = templates | {"approximant": np.array([approximants.chosen(rule, *pair) for pair in masses], str)}
+    cutoff = options.get("low-frequency-cutoff", "")
+    if "enable-bank-start-frequency" not in options and re.fullmatch(r"\d+\.?\d*", cutoff):
+        templates = templates | {"f_lower": np.full(len(masses), float(cutoff))}
+    return templates
+
+
 def candidates(run: PycbcRun) -> Table:
     """Return the run's candidates with all that cuts need, from the statmap and the bank."""
     table, detectors = run.content.table, run.content.detectors
     times = np.array([table[f"{name}_time"] for name in detectors])
     time_us = spans.microseconds(np.nanmean(times, axis=0))
     templates = files.read_templates(run.bank, table["template_id"], run.statmap)
+    if run.config:
+        templates = _as_configured(templates, files.read_inspiral_options(run.config))
     return {
         **table,
         **templates,

@@ -16,6 +16,8 @@ from ...core.triggers import TriggerSet, with_reach
 from ...formats import frames
 from ...formats.frames import Frame
 from ...formats.segments import read_segments
+from ...localise.strain import Strain
+from ...localise.stretch import EDGE_S, SHORTEST_S
 from ...search.states import with_singles_settled
 from ...sources import listed, missing_maps
 from ...sources.gw.base import CUT_KEYS, SECTION, TIME_KEYS, GwSource
@@ -27,9 +29,15 @@ from .products import Block, Ingest, file_name
 
 _STRAIN_MARGIN_S = 4200
 """Strain that a block needs beyond its ends: enough for a template of over an hour."""
-_WORK_OF_MAKING = 50.0
+_WORK_OF_BAYESTAR = 50.0
+_WORK_OF_FAST_FROM_STRAIN = 5.0
+_WORK_OF_FAST = 2.0
 _WORK_OF_UNIFORM = 0.001
 """What it counts to make a map and to do without one, where reading one counts 1."""
+_MB_PER_FRAME_S = 0.5
+"""A frame is decoded whole: three copies at 16 kHz, and what is kept of it and its neighbour for each detector."""
+_PROBES = 10_000
+"""Times at which the strain is tried, where the triggers are not all known yet."""
 
 
 def check(config: Config) -> list[str]:
@@ -116,6 +124,51 @@ def _check_strain_serves(config: Config, unmapped: TriggerSet, strain: Sequence[
         read_segments(science)
 
 
+def _unserved(strain: Strain, found: TriggerSet) -> Array:
+    """Say of each trigger whether a detector that triggered lacks data. If it names none, any detector will do."""
+    served = {channel[:2]: strain.serves(channel[:2], found["time_us"]) for channel in strain.channels}
+    lacking = [(np.strings.find(found["ifos"], name) >= 0) & ~has_data for name, has_data in served.items()]
+    return np.any(lacking, axis=0) | ~np.any(list(served.values()), axis=0)
+
+
+def _check_strain_covers(config: Config, grid: Grid, seen: TriggerSet) -> None:
+    """Tell now, and not after all the other maps, of triggers that lie where the strain cannot serve them."""
+    strain, found = ingest_gw.strain_of(config), grid.preview
+    if strain is None or not len(unmapped := seen.take(seen.lacks_in_reach("skymap"))):
+        return
+    where = f"not {EDGE_S} s inside {SHORTEST_S} s of [skymap] frame-files and science-segments"
+    if not found.is_whole:
+        live = spans.subtract(found.segments, grid.out_of_reach)
+        times = spans.time_at(live, ((np.arange(_PROBES) + 0.5) * np.diff(live).sum() / _PROBES).astype(np.int64))
+        served = sum(strain.serves(channel[:2], times) for channel in strain.channels)
+        if share := np.mean(served < (1 if found.source["single-detector"] else 2)):
+            print(f"Warning: {share:.2%} of the GW time is {where}. Triggers there will get no sky map.")
+    elif count := int(_unserved(strain, unmapped).sum()):
+        problem = f"{count} of the {len(unmapped)} GW triggers that need a sky map can get none, since they are {where}"
+        limit, wanted = config["skymap", "max-failed-fraction"], int((~seen["out_of_reach"]).sum())
+        if found.source["missing-maps"] != "uniform" and count / wanted > limit:
+            raise InputError(
+                f"{problem}. That is more than [skymap] max-failed-fraction = {limit:g}. Add the frames, leave that "
+                f"time out with [{SECTION}] vetoes, or raise the fraction."
+            )
+        print(f"Warning: {problem}.")
+
+
+def _work_of_making(config: Config) -> float:
+    if config["skymap", "localiser"] != "fast":
+        return _WORK_OF_BAYESTAR
+    return _WORK_OF_FAST_FROM_STRAIN if config["skymap", "frame-files"] else _WORK_OF_FAST
+
+
+def _near(strain: Sequence[Frame], start: int, end: int) -> list[Frame]:
+    return frames.during(strain, start - _STRAIN_MARGIN_S, end + _STRAIN_MARGIN_S)
+
+
+def _making_memory_mb(config: Config, strain: Sequence[Frame]) -> int:
+    longest_s = max((frame.end - frame.start for frame in strain), default=0)
+    return max(1000 if config["skymap", "localiser"] == "fast" else 1500, 800 + int(_MB_PER_FRAME_S * longest_s))
+
+
 def map_store_flag(config: Config) -> list[Argument]:
     """The store is an absolute path, not an output: maps go straight to shared disk, and outlive a killed job."""
     return ["--map-store", str(config["skymap", "map-store"] or config.output_dir / "store" / "skymaps")]
@@ -124,9 +177,8 @@ def map_store_flag(config: Config) -> list[Argument]:
 def _making_arguments(graph: Graph, config: Config, strain: Sequence[Frame], start: int, end: int) -> list[Argument]:
     arguments = [*map_store_flag(config), *config.flags("skymap", "localiser", "f-low", "approximant")]
     if strain:
-        near = frames.during(strain, start - _STRAIN_MARGIN_S, end + _STRAIN_MARGIN_S)
-        arguments += _strain_arguments(graph, config, near, f"GW_FRAMES-{start}-{end - start}")
-        arguments += config.flags("skymap", "science-segments")
+        arguments += _strain_arguments(graph, config, _near(strain, start, end), f"GW_FRAMES-{start}-{end - start}")
+        arguments += config.flags("skymap", "science-segments", "search-waveform", "lost-snr")
     return arguments
 
 
@@ -160,8 +212,10 @@ def _add_blocks(graph: Graph, config: Config, grid: Grid, read: str, tag: str, p
     found, strain = grid.preview, frames.read_frames(config["skymap", "frame-files"] or ())
     assert isinstance(found.source, GwSource)
     seen = _checked_maps(config, found.source, with_reach(found.seen, grid.out_of_reach), strain)
+    if prepare:
+        _check_strain_covers(config, grid, seen)
     can_make = bool(strain) or found.source.can_be_localised
-    without_file = _WORK_OF_MAKING if can_make else _WORK_OF_UNIFORM
+    without_file = _work_of_making(config) if can_make else _WORK_OF_UNIFORM
     work = np.where(found.seen["skymap"] == "", without_file, 1) if found.is_whole else without_file
     is_stored = (found.seen["skymap"] != "") | can_make if found.is_whole else 1.0
     times, size, blocks = grid.blocks(work), int(found.count), []
@@ -179,7 +233,7 @@ def _add_blocks(graph: Graph, config: Config, grid: Grid, read: str, tag: str, p
             config.own(f"skymap{tag.lower().removeprefix('gw')}_{start}"),
             "skymap",
             arguments,
-            memory_mb=(1500 if makes else 500) + size // 200,
+            memory_mb=(_making_memory_mb(config, _near(strain, start, end)) if makes else 500) + size // 200,
             disk_mb=50 + size // 500 + _map_disk_mb(config, count if found.is_whole else min(size, 3 * count)),
             in_place=True,
             also_reads=named[named != ""],

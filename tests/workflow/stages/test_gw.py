@@ -128,6 +128,38 @@ def test_a_wrong_channel_is_refused_when_making(ini, tmp_path, data):
         stage(ini(f"{RUN}[skymap]\nframe-files = frames/*.gwf\nchannel-name = H1:SIM L1:SIN V1:SIM\n"))
 
 
+def test_triggers_that_the_strain_cannot_serve_are_told_of_when_making(ini, tmp_path, capsys):
+    """Of four triggers, one is 2 s from the end of L1's science, one is in a segment of 20 s, and one has no frames."""
+    times = START + 98, START + 210, START + 1000, START + 4500
+    (tmp_path / "gw.csv").write_text("gps_time,mass1,mass2,ifos\n" + "".join(f"{t},1.4,1.4,H1L1\n" for t in times))
+    (tmp_path / "on.txt").write_text(f"{START} {START + 5000}\n")
+    science = (START, START + 100), (START + 200, START + 220), (START + 300, START + 5000)
+    (tmp_path / "L1-SCIENCE.txt").write_text("".join(f"{start} {end}\n" for start, end in science))
+    text = f"{TABLE}{STRAIN}science-segments = L1-SCIENCE.txt\n"
+    with pytest.raises(InputError, match=r"2 of the 4 GW triggers .* max-failed-fraction = 0\.01"):
+        stage(ini(text))
+    stage(ini(f"{text}max-failed-fraction = 0.5\n"))
+    assert "Warning: 2 of the 4 GW triggers" in capsys.readouterr().out
+
+
+def test_time_without_strain_is_told_of_where_the_triggers_are_only_sampled(ini, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(gw.GwSource, "sample_size", 1)
+    shutil.copyfile(tmp_path / "coinc.xml", tmp_path / "other.xml")
+    (tmp_path / "on.txt").write_text(f"{START} {START + 8000}\n")
+    stage(ini(f"coinc-files = coinc.xml other.xml\nsegments = on.txt\n{STRAIN}"))
+    assert "Warning: 50.21% of the GW time" in capsys.readouterr().out  # the frames end after 3984 s, less 1 s
+
+
+def test_jobs_ask_for_the_memory_of_their_localiser_and_their_frames(ini):
+    def jobs(text):
+        graph, _ = stage(ini(f"{RUN}max-far-per-day = 5\n{text}"))
+        return [node for node in graph.nodes if node.executable == "skymap"]
+
+    slow, fast = (jobs(f"[skymap]\nlocaliser = {name}\n") for name in ("bayestar", "fast"))
+    assert fast[0].memory_mb < slow[0].memory_mb
+    assert jobs(STRAIN)[0].memory_mb > 3 * 4096 * 16384 * 8e-6 + 500
+
+
 def test_a_block_lists_only_the_frames_near_it(ini, tmp_path):
     (tmp_path / "H-X-1188000000-4096.gwf").touch()
     graph, _ = stage(ini(f"{RUN}max-far-per-day = 5\n{STRAIN}"))
