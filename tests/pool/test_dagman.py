@@ -217,7 +217,7 @@ def test_several_sources_give_the_local_tables(pool, ini, several, tmp_path):
 
 
 def test_every_node_type_runs_on_the_pool(pool, demo, trained, several):
-    ran = set(photon_runs.NODE_TYPES)  # test_pycbc_run.py requires that its search of photons runs these
+    ran = {*photon_runs.NODE_TYPES, "check_localiser"}  # test_pycbc_run.py requires that its searches run these
     for folder in demo, trained, several:
         pool.wait(folder)
         ran |= {job.executable for job in plan.load(folder).jobs}

@@ -1,4 +1,7 @@
-"""The how-to of docs/pycbc.md on a simulated PyCBC run, with real BAYESTAR maps: on one machine, then under DAGMan."""
+"""The how-to of docs/pycbc.md on a simulated PyCBC run: with BAYESTAR on one machine, then under DAGMan.
+
+There the fast localiser makes the maps, and BAYESTAR checks one.
+"""
 
 import shutil
 
@@ -6,11 +9,12 @@ import healpy
 import numpy as np
 import pytest
 
-from gwgbm_workflow.store import injections, triggers
+from gwgbm_workflow.store import injections, localiser_check, triggers
 from gwgbm_workflow.workflow.graph import plan
 from tests import manual, photon_runs
 from tests.gw_files import LOUD, flat, one
-from tests.workflows import Tables
+from tests.pages import Page
+from tests.workflows import Tables, make, run_nodes
 
 NOISE, WEAK, OTHER = 1187009164.32, 1187009200.18, 1187009092.13
 """With the loud injection, the run's four most significant candidates."""
@@ -79,8 +83,10 @@ def test_the_closed_box_says_how_the_maps_were_made(local):
     assert "without strain" in (local / "joint/results/1_triggers/index.html").read_text()
 
 
-def with_map_store(inputs, local):
-    store = shutil.copytree(local / "skymaps", inputs / "skymaps")
+def with_map_store(inputs, *others):
+    store = inputs / "skymaps"
+    for other in others:
+        shutil.copytree(other / "skymaps", store, dirs_exist_ok=True)
     for folder in [store, *store.iterdir()]:
         folder.chmod(0o777)
     return store
@@ -106,20 +112,34 @@ def photons(pool, local, data):
 
 
 @pytest.mark.usefixtures("photons")
-def test_under_dagman_only_the_map_that_the_store_lacks_is_made(pool, local, data):
+def test_under_dagman_the_fast_localiser_makes_only_the_map_that_the_store_lacks(pool, local, data, tmp_path):
+    fast = ["skymap:localiser:fast", "skymap:checked-maps:1"]
+    write_inputs(tmp_path, data, vetoed=[WEAK, OTHER])
+    earlier = make(tmp_path / "earlier", tmp_path / "pycbc.ini", overrides=fast)
+    run_nodes(earlier, skip={job.executable for job in earlier.jobs} - {"read_gw", "skymap"})
+
     inputs = pool.visible / "pycbc"
     write_inputs(inputs, data, vetoed=[OTHER])
-    store = with_map_store(inputs, local)
+    store = with_map_store(inputs, local, tmp_path)
     before = {path: path.stat().st_mtime_ns for path in store.glob("*/*.fits")}
-    folder = pool.make("pycbc", inputs / "pycbc.ini")
+    folder = pool.make("pycbc", inputs / "pycbc.ini", overrides=fast)
     pool.wait(folder)
     after = {path: path.stat().st_mtime_ns for path in store.glob("*/*.fits")}
-    assert len(after) == 3
+    assert (len(before), len(after)) == (4, 5)
     assert before.items() < after.items()
+    assert set(stored(folder)["skymap"]).isdisjoint(
+        str(store / p.parent.name / p.name) for p in local.glob("skymaps/*/*")
+    )
+
+    checked = localiser_check.read(folder / "store/LOCALISER_CHECK.hdf")
+    assert 0 < checked.agreements["total_variation"].item() < 0.05
+    page = Page(folder / "results/index.html").text
+    assert "1 of the 3 GW triggers that the fast localiser mapped: the two agree within every tolerance" in page
+
     pool.run("gwgbm_open_box", folder)
     best, local_best = Tables(folder).foreground[0], Tables(local / "joint").foreground[0]
     assert [best[name] for name in ("gw_id", "gamma_id")] == [local_best["gw_id"], "GRB170817A"]
-    assert best["ln_stat"] == pytest.approx(local_best["ln_stat"], abs=1e-5)
+    assert best["ln_stat"] == pytest.approx(local_best["ln_stat"], abs=0.1)
 
 
 def test_from_photons_the_joint_injection_ranks_first_by_its_map(pool, photons):
