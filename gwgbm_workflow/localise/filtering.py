@@ -231,7 +231,7 @@ class Filtered:
             names = " or ".join(waveform.name for waveform in self.request.waveforms)
             raise MapError(f"its template could not be made with {names}") from errors[0]
         loudest = max(found, key=lambda match: match.network_snr)
-        return next(match for match in found if BETTER * match.network_snr >= loudest.network_snr)
+        return loudest if loudest.network_snr > BETTER * found[0].network_snr else found[0]
 
     def singles(self) -> list[Single]:
         """Return what each detector saw, for the localiser."""

@@ -121,7 +121,7 @@ def _reference_psds(path: Path, document: Any) -> dict[int, str]:
 
 def _waveform_rules(document: Any) -> dict[int, list[str]]:
     """Return, by process, what it was given as --approximant."""
-    found = defaultdict(list)
+    found: dict[int, list[str]] = defaultdict(list)
     for row in rows_of(document, "process_params"):
         if row.param == "--approximant" and row.value:
             found[row.process_id] += re.findall(r"[^\s'\",\[\]]+", row.value)

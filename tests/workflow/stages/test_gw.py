@@ -221,12 +221,15 @@ def test_a_noise_sample_gets_bayes_factors(ini, tmp_path, monkeypatch):
 
 
 def test_the_manuals_other_examples_make_a_workflow(ini, tmp_path):
-    _, strain, coincs = manual.blocks("pycbc.md", "ini")
+    _, strain, waveform, coincs = manual.blocks("pycbc.md", "ini")
     for name in ("frames/H-X-1187008000-4096.gwf", "frames/L-X-1187008000-4096.gwf", "events/G1/coinc.xml"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(tmp_path / name.rpartition("/")[2], tmp_path / name)
     for name in ("V1-SCIENCE.txt", "analysed.txt"):
         shutil.copyfile(tmp_path / "on.txt", tmp_path / name)
-    made = make(tmp_path / "out", ini(coincs.removeprefix("[workflow-gw]\n") + strain))
+    made = make(
+        tmp_path / "out", ini(coincs.removeprefix("[workflow-gw]\n") + strain + waveform.removeprefix("[skymap]\n"))
+    )
     (job,) = (job for job in made.jobs if job.executable == "skymap")
     assert {"V1:GWOSC-16KHZ_R1_STRAIN", str(tmp_path / "V1-SCIENCE.txt")} <= set(job.arguments)
+    assert {"SPAtmplt:mtotal<4", "refuse"} <= set(job.arguments)
