@@ -14,7 +14,7 @@ from gwgbm_workflow.core import columns, spans
 from gwgbm_workflow.core.atomic import remove
 from gwgbm_workflow.core.columns import Table
 from gwgbm_workflow.formats.segments import write_segments
-from gwgbm_workflow.simulate import fast_localiser, files, gamma, gw, population
+from gwgbm_workflow.simulate import files, gamma, gw, localising, population
 from gwgbm_workflow.simulate.detectors import Network
 
 GW_TRIGGERS, GAMMA_TRIGGERS = 15_270, 780_206
@@ -50,7 +50,7 @@ def _gw_pool(rng: np.random.Generator, folder: Path) -> Table:
     mergers = columns.take(mergers, np.flatnonzero(gw.is_reported(mergers))[:loud])
     pool = columns.concatenate([gw.noise(rng, network, _times(rng, _POOL["gw"] - loud)), mergers])
     for row in range(columns.length(pool)):
-        found = fast_localiser.localise(network, pool, row)
+        found = localising.coarsely(network, pool, row)
         files.write_map(folder / f"gw{row}.fits", found.prob, LOGBCI=round(float(found.log_bci), 6))
     return {name: pool[name] for name in ("ifar_yr", "rho_hat")}
 

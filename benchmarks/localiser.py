@@ -1,79 +1,167 @@
-"""Compare the fast localiser with BAYESTAR on simulated signals, noise triggers and glitches.
+"""The fast localiser beside BAYESTAR on simulated triggers, and how often its regions hold simulated sources."""
 
-BAYESTAR takes half an hour for the default 30 maps. Each is kept in the cache folder and made only once.
-"""
-
-import argparse
-import hashlib
+import logging
 import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
+from gwgbm_workflow import api
 from gwgbm_workflow.core import columns
-from gwgbm_workflow.core.atomic import replacing
-from gwgbm_workflow.core.columns import Array, Table
-from gwgbm_workflow.simulate import bayestar, fast_localiser, gw, population
+from gwgbm_workflow.core.columns import Array
+from gwgbm_workflow.localise import agreement
+from gwgbm_workflow.localise.base import Event
+from gwgbm_workflow.localise.fast import posterior, skymap, templates, window
+from gwgbm_workflow.simulate import gw, localising, population
 from gwgbm_workflow.simulate.detectors import Network
 
-COUNTS = {"signal": 14, "noise": 12, "glitch": 4}
-SKY_DEG2 = 41252.96
+from . import plain_integral, snr_series
+
+SEED = 1
+INJECTIONS = 500
+_NETWORK, _TEMPLATE = ["H1", "L1", "V1"], snr_series.TEMPLATES["BNS"]
+_FOUND_SNR = 8.0
+_SCALES = (0.83, 1.0)
+"""BAYESTAR's factor on the SNR, and the one under which its likelihood is that of the simulation."""
 
 
-def draw(network: Network, seed: int) -> dict[str, Table]:
-    rng = np.random.default_rng(seed)
-    times = rng.permutation(population.uniform_times(rng, np.array([[1186900000, 1187900000]]) * 10**6, 2000))
-    heard = gw.observe(rng, network, population.mergers(rng, times, 500))
-    return {
-        "signal": columns.take(heard, np.flatnonzero(gw.is_reported(heard))[: COUNTS["signal"]]),
-        "noise": gw.noise(rng, network, times[: COUNTS["noise"]]),
-        "glitch": gw.glitches(rng, network, times[: COUNTS["glitch"]]),
-    }
-
-
-def cached_bayestar(cache: Path, network: Network, triggers: Table, row: int) -> dict[str, Array]:
-    key = hashlib.sha256(b"".join(triggers[name][row].tobytes() for name in sorted(triggers))).hexdigest()[:16]
-    if not (path := cache / f"{key}.npz").exists():
-        start = time.process_time()
-        found = bayestar.localise(network, triggers, row)
-        with replacing(path) as scratch:
-            np.savez(scratch, cpu_s=time.process_time() - start, **vars(found))
-    return dict(np.load(path))
-
-
-def area_90_deg2(prob: Array) -> float:
-    return float(np.searchsorted(np.sort(prob)[::-1].cumsum(), 0.9) + 1) * SKY_DEG2 / len(prob)
-
-
-def compare(cache: Path, network: Network, triggers: Table, row: int) -> dict[str, float]:
-    slow = cached_bayestar(cache, network, triggers, row)
-    fast_localiser.localise(network, triggers, row)  # fills its tables
+def _timed(function: Callable, *arguments: Any) -> tuple[Any, float]:
     start = time.process_time()
-    fast = fast_localiser.localise(network, triggers, row)
-    return {
-        "fast ms": 1000 * (time.process_time() - start),
-        "BAYESTAR s": float(slow["cpu_s"]),
-        "rho_hat": triggers["rho_hat"][row],
-        "BAYESTAR ln BCI": float(slow["log_bci"]),
-        "ln BCI error": fast.log_bci - float(slow["log_bci"]),
-        "ln BSN error": fast.log_bsn - float(slow["log_bsn"]),
-        "area ratio": area_90_deg2(fast.prob) / area_90_deg2(slow["prob"]),
-        "shared probability": np.minimum(fast.prob, slow["prob"]).sum(),
+    return function(*arguments), time.process_time() - start
+
+
+def _our_integral(seen: window.Window) -> Any:
+    return skymap.with_layers(posterior.posterior(seen, posterior.Prior(), posterior.Effort()))
+
+
+def _compare(kind: str, event: Event) -> dict[str, Any]:
+    from ligo.skymap.bayestar import localize
+
+    given = plain_integral.for_ligo_skymap(event), event.template.waveform("IMRPhenomD"), snr_series.F_LOW
+    amplitude = templates.squared_amplitude(*given[1:], asdict(event.template))
+    seen = window.window(event.singles, [window.band(amplitude, single.psd) for single in event.singles])
+    theirs, their_s = _timed(localize, *given)
+    ours, our_s = _timed(api.localise, *given)
+    their_integral_s = their_s - _timed(plain_integral.conditioned, event)[1]
+    found = agreement.compare(ours, theirs)
+    row = {"kind": kind, "detectors": len(event.singles), "snr": snr_series.network_snr(event)}
+    row |= {"bare": event.singles[0].snr_series is None, "our_s": our_s, "bayestar_s": their_s}
+    row |= {"whole_ratio": their_s / our_s, "integral_ratio": their_integral_s / _timed(_our_integral, seen)[1]}
+    row |= asdict(found) | {"exceeded": found.exceeded()}
+    if found.exceeded() or found.total_variation > 0.01:
+        for name, its_map in ("our", ours), ("bayestar", theirs):
+            row[f"{name}_rms_error"] = float(np.sqrt(np.mean(plain_integral.errors(event, its_map)[0] ** 2)))
+    print({name: round(value, 4) if isinstance(value, float) else value for name, value in row.items()}, flush=True)
+    return row
+
+
+def side_by_side() -> dict[str, Any]:
+    triggers = snr_series.sample(SEED)
+    first = plain_integral.for_ligo_skymap(triggers[0][1]), "TaylorF2"
+    plain_integral.conditioned(triggers[0][1])  # imports, which both need
+    start_up_s = _timed(api.localise, *first)[1]
+    rows = [_compare(kind, event) for kind, event in triggers]
+    table = {
+        name: np.array([row[name] for row in rows]) for name in rows[0] if name != "exceeded" and "rms" not in name
     }
+    found: dict[str, Any] = {
+        "triggers": len(rows),
+        "under_snr_8": int((table["snr"] < 8).sum()),
+        "start_up_s": start_up_s,
+    }
+    table["whole_ratio"] = table["whole_ratio"][~table["bare"]]
+    for name in ("our_s", "bayestar_s", "integral_ratio", "whole_ratio", *agreement.TOLERANCES):
+        found[name] = np.percentile(np.abs(table[name]), [0, 50, 100]).tolist()
+    return found | {"beyond_tolerance": sum(bool(row["exceeded"]) for row in rows)}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cache", type=Path, default=Path("build/localiser"), help="folder for BAYESTAR's maps")
-    parser.add_argument("--seed", type=int, default=7)
-    args = parser.parse_args()
-    network = Network()
-    for kind, triggers in draw(network, args.seed).items():
-        rows = [compare(args.cache, network, triggers, row) for row in range(COUNTS[kind])]
-        print(f"{kind}, {len(rows)} maps: least, median, greatest")
-        for name in rows[0]:
-            print(f"  {name:20}", *(f"{x:8.2f}" for x in np.percentile([row[name] for row in rows], [0, 50, 100])))
+def loud_glitches() -> list[dict[str, Any]]:
+    """Compare the two on what only a source in a detector's blind spot can explain, which tries a table of distances."""
+    rng = np.random.default_rng(SEED)
+    return [_compare("loud glitch", snr_series.glitch(rng, _NETWORK[:2], _TEMPLATE, snr)) for snr in (60, 100, 300)]
 
 
-if __name__ == "__main__":
-    main()
+def credible_levels(count: int, seed: int = SEED) -> dict[float, Array]:
+    """Return by SNR scale the probability searched before each source is found: on the sky, in distance, in volume.
+
+    Sources are drawn from the localiser's own prior and kept by what was observed, so the levels of a right posterior
+    are uniform.
+    """
+    from astropy.coordinates import SkyCoord
+    from ligo.skymap.postprocess import crossmatch
+
+    rng, levels = np.random.default_rng(seed), {scale: [] for scale in _SCALES}
+    edge_mpc = max(snr_series.horizon(name, _TEMPLATE) for name in _NETWORK) / 4
+    while len(levels[1.0]) < count:
+        source = snr_series.Source.random(rng, edge_mpc)
+        if np.linalg.norm([source.snr(name, _TEMPLATE) for name in _NETWORK]) < _FOUND_SNR - 4.5:
+            continue  # noise all but never makes up so much
+        event = snr_series.observe(rng, source, _NETWORK, _TEMPLATE)
+        if snr_series.network_snr(event) >= _FOUND_SNR:
+            place = SkyCoord(source.ra, source.dec, source.distance, unit=("rad", "rad", "Mpc"))
+            for scale, found in levels.items():
+                its_map = api.localise(plain_integral.for_ligo_skymap(event), "TaylorF2", rescale_loglikelihood=scale)
+                match = crossmatch(its_map, place)
+                found.append((match.searched_prob, match.searched_prob_dist, match.searched_prob_vol))
+    return {scale: np.array(found).T for scale, found in levels.items()}
+
+
+def coverage(plot: Path) -> dict[str, Any]:
+    import ligo.skymap.plot  # noqa: F401  It registers the kind of axes.
+    from matplotlib.figure import Figure
+
+    found, figure, names = {}, Figure((10, 5), layout="constrained"), ("sky", "distance", "volume")
+    for number, (scale, levels) in enumerate(credible_levels(INJECTIONS).items(), 1):
+        axes = figure.add_subplot(1, 2, number, projection="pp_plot", title=f"Simulated signals, SNR scale {scale:g}")
+        axes.add_confidence_band(INJECTIONS, color="0.9")
+        for name, values in zip(names, levels, strict=True):
+            axes.add_series(values, label=name)
+            found[f"{name} at scale {scale:g}"] = {
+                "within_50_and_90": [float(np.mean(values < level)) for level in (0.5, 0.9)],
+                "ks_p": float(stats.kstest(values, "uniform").pvalue),
+            }
+        axes.set(xlabel="credible level", ylabel="share of sources within it")
+        axes.legend()
+    figure.savefig(plot)
+    return found
+
+
+def coarse_setting(count: int = 20) -> dict[str, list[float]]:
+    """Return the median and the worst of the simulator's setting against the full one."""
+    rng, network = np.random.default_rng(SEED), Network()
+    times = population.uniform_times(rng, np.array([[1186900000, 1187900000]]) * 10**6, 100 * count)
+    heard = gw.observe(rng, network, population.mergers(rng, times, 500))
+    signals = columns.take(heard, np.flatnonzero(gw.is_reported(heard))[:count])
+    rows = []
+    for triggers in signals, gw.noise(rng, network, times[:count]), gw.glitches(rng, network, times[:count]):
+        for row in range(count):
+            full = localising.localise(network, triggers, row, "fast")
+            coarse, cpu_s = _timed(localising.coarsely, network, triggers, row)
+            rows.append((cpu_s, np.abs(coarse.prob - full.prob).sum() / 2, abs(coarse.log_bci - full.log_bci)))
+    return dict(zip(("cpu_s", "total_variation", "log_bci"), np.percentile(rows, [50, 100], 0).T.tolist(), strict=True))
+
+
+def measure(scratch: Path) -> dict[str, Any]:
+    """Each list of three holds the least, the median and the greatest value."""
+    scratch.mkdir(parents=True, exist_ok=True)
+    logging.getLogger("BAYESTAR").setLevel(logging.ERROR)
+    with warnings.catch_warnings(action="ignore"):  # BAYESTAR's, about detectors that did not trigger
+        found = side_by_side() | {"loud_glitches": loud_glitches(), "coarse": coarse_setting()}
+        return found | {"coverage": coverage(scratch / "pp.png")}
+
+
+def targets(found: dict[str, Any]) -> list[tuple[str, float, str, float]]:
+    exact = [each["ks_p"] for name, each in found["coverage"].items() if name.endswith("scale 1")]
+    return [
+        ("localiser: BAYESTAR's integral over ours, median", found["integral_ratio"][1], ">=", 100),
+        ("localiser: the same, at worst", found["integral_ratio"][0], ">=", 30),
+        ("localiser: localize over ours, from series, at worst", found["whole_ratio"][0], ">=", 50),
+        ("localiser: total variation in %, median", 100 * found["total_variation"][1], "<=", 2),
+        ("localiser: triggers beyond any tolerance", found["beyond_tolerance"], "<=", 0),
+        ("localiser: least p-value of the P-P plots", min(exact), ">=", 0.01),
+    ]

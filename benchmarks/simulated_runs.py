@@ -17,7 +17,7 @@ from gwgbm_workflow.core.spans import DAY_S, JULIAN_YEAR_S, SECOND, Spans
 from gwgbm_workflow.core.triggers import EARTH_COLUMNS
 from gwgbm_workflow.ranking import qgamma
 from gwgbm_workflow.search.injections import ball_mpc3
-from gwgbm_workflow.simulate import fast_localiser, gamma, gw, injections, population, run
+from gwgbm_workflow.simulate import gamma, gw, injections, localising, population, run
 from gwgbm_workflow.simulate.detectors import Network
 from gwgbm_workflow.simulate.rates import O4_BLACK_HOLES_PER_YEAR
 
@@ -128,7 +128,7 @@ def _localised_gw(triggers: Table) -> Mapped:
     maps, ln_q_g = _empty_maps(triggers), np.empty(columns.length(triggers))
     for row in range(len(maps)):
         alone = np.count_nonzero(triggers["snr"][row]) == 1  # an antenna pattern needs no finer pixels
-        found = fast_localiser.localise(_NETWORK, triggers, row, NSIDE if alone else None)
+        found = localising.coarsely(_NETWORK, triggers, row, NSIDE if alone else None)
         maps[row], ln_q_g[row] = sky.resample(found.prob, NSIDE), 0 if alone else -found.log_bci
     return Mapped(_reported_gw(triggers) | {"ln_q_g": ln_q_g}, maps)
 

@@ -12,11 +12,22 @@ from .core import sky
 from .core.columns import Array
 from .core.errors import InputError
 from .formats import skymaps
+from .localise.base import MapError
 from .search import significance
 from .sources.gamma.photons import likelihood
 from .store import models
 
-__all__ = ["InputError", "gbm_llr", "ifar_yr", "ln_q_gamma", "p_value", "read_skymap", "sigma", "sky_overlap"]
+__all__ = [
+    "InputError",
+    "gbm_llr",
+    "ifar_yr",
+    "ln_q_gamma",
+    "localise",
+    "p_value",
+    "read_skymap",
+    "sigma",
+    "sky_overlap",
+]
 
 _SUM_TOLERANCE = 1e-3
 
@@ -100,6 +111,55 @@ def sky_overlap(gw_prob: ArrayLike, gamma_prob: ArrayLike, earth: sky.Earth | No
             raise InputError(f"earth must be {what}, and {earth} is not.")
         earth = float(angles[0]), float(angles[1]), float(angles[2])
     return sky.sky_overlap(_map("gw_prob", gw_prob), _map("gamma_prob", gamma_prob), earth)
+
+
+def _positive(name: str, value: float, unit: str = "", most: float = np.inf) -> float:
+    what = "one finite number above 0" + (f" and up to {most:g}" if most < np.inf else "")
+    found = _numbers(name, value, unit, lambda number: np.isfinite(number) & (number > 0) & (number <= most), what)
+    if found.ndim:
+        raise InputError(f"{name} must be {what}.")
+    return float(found)
+
+
+def localise(
+    event: Any,
+    waveform: str = "o2-uberbank",
+    f_low: float = 30.0,
+    min_distance: float | None = None,
+    max_distance: float | None = None,
+    prior_distance_power: int | None = None,
+    cosmology: bool = False,
+    mcmc: bool = False,
+    chain_dump: str | None = None,
+    enable_snr_series: bool = True,
+    f_high_truncate: float = 0.95,
+    rescale_loglikelihood: float = 0.83,
+) -> Any:
+    """Return BAYESTAR's sky map of an event from ``ligo.skymap.io.events``, made by the fast localiser.
+
+    The arguments and the result are those of ``ligo.skymap.bayestar.localize``: ``f_low`` is in Hz and
+    ``max_distance`` in Mpc. The result is an astropy table of multi-order pixels with their distance layers, whose
+    ``meta`` holds ``log_bci`` and ``log_bsn`` as natural logarithms, and ``distmean`` and ``diststd`` in Mpc.
+
+    The prior is always uniform in volume from 0 Mpc, so ``min_distance``, ``prior_distance_power``, ``cosmology``,
+    ``mcmc`` and ``chain_dump`` are refused unless they have BAYESTAR's defaults. The first call takes a few seconds.
+    """
+    from .localise.fast import events
+    from .localise.fast.posterior import Prior
+
+    unsupported = {"min_distance": min_distance, "prior_distance_power": prior_distance_power not in (None, 2)}
+    for name, is_given in (unsupported | {"cosmology": cosmology, "mcmc": mcmc, "chain_dump": chain_dump}).items():
+        if is_given:
+            raise InputError(f"The fast localiser has no other {name} than the default. Use ligo.skymap's localize.")
+    if not (hasattr(event, "singles") and hasattr(event, "template_args")):
+        raise InputError(f"event is a {type(event).__name__}. Give one of the values of ligo.skymap.io.events.open.")
+    edge_mpc = None if max_distance is None else _positive("max_distance", max_distance, "Mpc")
+    prior = Prior(edge_mpc, _positive("rescale_loglikelihood", rescale_loglikelihood))
+    f_low, share = _positive("f_low", f_low, "Hz"), _positive("f_high_truncate", f_high_truncate, most=1)
+    try:
+        return events.localise(event, str(waveform), f_low, prior, enable_snr_series, share)
+    except MapError as error:
+        raise InputError(f"The event cannot be localised: {error}.") from None
 
 
 def ln_q_gamma(model_file: str | PathLike[str], duration_s: ArrayLike, llr: ArrayLike) -> Array:

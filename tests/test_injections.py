@@ -286,7 +286,7 @@ def test_the_page_shows_every_method_and_names_the_localiser(demo, tmp_path):
 
     page = (tmp_path / "index.html").read_text()
     assert page.count("<img") == 3
-    for words in "gw-only", "raven", "naive-time-sky", "weighted", "simulated", "fast approximation to BAYESTAR":
+    for words in "gw-only", "raven", "naive-time-sky", "weighted", "simulated", "the fast localiser":
         assert words in page
     assert "R0 of 1e+05 per" in page
 

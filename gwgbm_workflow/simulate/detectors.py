@@ -37,8 +37,6 @@ class Chirp:
 
     mean_omega: float
     sigma_omega: float
-    lag_s: Array
-    autocorrelation: Array
 
 
 def mass_class(total_mass: Array) -> Array:
@@ -60,20 +58,21 @@ def _black_hole_power(total_mass: float, frequency: Array) -> Array:
 
 
 @functools.cache
-def chirp(of_class: int = 0) -> Chirp:
-    """Return the moments of the angular frequency, and the autocorrelation, of the SNR in one class of mass."""
+def spectrum(of_class: int) -> Array:
+    """Return the share of the squared SNR at each whole frequency from 0 Hz, in one class of mass."""
     frequency, psd = noise_curve()
     power = _black_hole_power(_CLASS_MASSES[of_class], frequency) if of_class else frequency ** (-7 / 3)
     weight = np.where((frequency >= F_LOW_HZ) & (frequency < _F_ISCO_HZ), power / psd, 0)
-    weight /= weight.sum()
-    omega = 2 * np.pi * frequency
+    return np.pad(weight / weight.sum(), (int(frequency[0]), 0))
+
+
+@functools.cache
+def chirp(of_class: int = 0) -> Chirp:
+    """Return the moments of the angular frequency of the SNR in one class of mass."""
+    frequency = noise_curve()[0]
+    weight, omega = spectrum(of_class)[int(frequency[0]) :], 2 * np.pi * frequency
     mean = float(weight @ omega)
-    samples = 2**17  # a second's worth, as the frequencies are 1 Hz apart
-    spectrum = np.zeros(samples)
-    spectrum[frequency.astype(int)] = weight
-    steps = np.arange(-(samples // 16), samples // 16 + 1)
-    autocorrelation = samples * np.fft.ifft(spectrum)[steps]
-    return Chirp(mean, float(np.sqrt(weight @ (omega - mean) ** 2)), steps / samples, autocorrelation)
+    return Chirp(mean, float(np.sqrt(weight @ (omega - mean) ** 2)))
 
 
 @dataclass(frozen=True)

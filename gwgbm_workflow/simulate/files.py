@@ -11,7 +11,7 @@ from ..core.columns import Array, Table
 from ..core.errors import InputError
 from ..core.spans import Spans, seconds_text
 from ..formats.segments import write_segments
-from . import fast_localiser, gamma, geometry, gw
+from . import gamma, geometry, gw, localising
 from .detectors import Network
 from .photons.response import MARKER
 from .run import Simulation
@@ -82,7 +82,7 @@ def write_gw(folder: Path, network: Network, triggers: Table, segments: Spans, n
     triggers = _named("gw", triggers)
     (folder / "gw_maps").mkdir()
     for row, name in enumerate(triggers["skymap"]):
-        found = fast_localiser.localise(network, triggers, row)
+        found = localising.coarsely(network, triggers, row)
         prob = sky.resample(found.prob, nside) if nside else found.prob
         write_map(folder / name, prob, LOGBCI=round(float(found.log_bci), 6), LOGBSN=round(float(found.log_bsn), 6))
     table = triggers | {"ifos": gw.ifos(network, triggers)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -11,12 +12,12 @@ from ..core.columns import Array, Table
 from ..core.spans import Spans
 from ..core.triggers import EARTH_COLUMNS
 from ..search.injections import Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
-from . import bayestar, fast_localiser, gamma, gw, population
+from . import gamma, gw, localising, population
 from .detectors import Network
 
-_LOCALISERS: dict[str, tuple[Callable[[Network, Table, int], fast_localiser.Localisation], str]] = {
-    "fast": (fast_localiser.localise, "a fast approximation to BAYESTAR"),
-    "bayestar": (bayestar.localise, "BAYESTAR"),
+_LOCALISERS: dict[str, tuple[Callable[[Network, Table, int], localising.Localisation], str]] = {
+    "fast": (localising.coarsely, "the fast localiser, at a coarse setting"),
+    "bayestar": (partial(localising.localise, localiser="bayestar"), "BAYESTAR"),
 }
 _REPORTED = (
     "time_us",

@@ -1,11 +1,12 @@
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
 
 from gwgbm_workflow.core import columns, sky, spans
 from gwgbm_workflow.core.spans import JULIAN_YEAR_S
-from gwgbm_workflow.simulate import black_holes, detectors, fast_localiser, gw, population, run
+from gwgbm_workflow.simulate import black_holes, detectors, gw, localising, population, run
 from gwgbm_workflow.simulate.detectors import Network
 
 NETWORK = Network()
@@ -20,13 +21,14 @@ def equal_masses(rng, total_mass, count, reach_mpc):
     return table | {"distance_mpc": table["distance_mpc"] * (total_mass / 2.8) ** (5 / 6)}
 
 
+@functools.cache
 def levels_and_areas(total_mass):
     rng = np.random.default_rng(2)
     table = equal_masses(rng, total_mass, 3000, 450)
     heard = gw.observe(rng, NETWORK, table)
     levels, areas = [], []
     for row in np.flatnonzero(gw.is_reported(heard))[:200]:
-        prob = fast_localiser.localise(NETWORK, heard, row).prob
+        prob = localising.coarsely(NETWORK, heard, row).prob
         at_source = prob[np.argmax(sky.pixel_vectors(sky.nside_of(prob)) @ table["direction"][row])]
         levels.append(prob[prob > at_source].sum())
         areas.append(np.mean(np.sort(prob).cumsum() > 0.1) * 41253)
@@ -51,7 +53,7 @@ def test_timing_errors_follow_the_bandwidth_of_another_waveform_model(total_mass
     assert scaled.std() == pytest.approx(1 / (2 * np.pi * bandwidth_hz), rel=0.1)
 
 
-@pytest.mark.parametrize(("total_mass", "broader"), [(20, 0.9), (40, 1), (80, 1.2), (160, 2), (320, 2)])
+@pytest.mark.parametrize(("total_mass", "broader"), [(20, 0.9), (40, 0.9), (80, 1.1), (160, 1.7), (320, 3)])
 def test_maps_are_honest_and_those_of_heavy_binaries_are_broader_at_equal_snr(total_mass, broader):
     (levels, areas), (_, light_areas) = levels_and_areas(total_mass), levels_and_areas(2.8)
 

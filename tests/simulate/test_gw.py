@@ -5,7 +5,7 @@ from scipy import stats
 
 from gwgbm_workflow.core import columns, sky
 from gwgbm_workflow.core.spans import JULIAN_YEAR_S
-from gwgbm_workflow.simulate import bayestar, detectors, fast_localiser, geometry, gw, population
+from gwgbm_workflow.simulate import detectors, geometry, gw, localising, population
 from gwgbm_workflow.simulate.detectors import Network
 
 NETWORK = Network()
@@ -62,7 +62,7 @@ def test_fast_maps_hold_their_sources_at_least_as_often_as_they_claim():
     heard = gw.observe(rng, NETWORK, table)
     levels, areas = [], []
     for row in np.flatnonzero(gw.is_reported(heard))[:150]:
-        prob = fast_localiser.localise(NETWORK, heard, row).prob
+        prob = localising.coarsely(NETWORK, heard, row).prob
         at_source = prob[np.argmax(sky.pixel_vectors(sky.nside_of(prob)) @ table["direction"][row])]
         assert prob.sum() == pytest.approx(1)
         levels.append(prob[prob > at_source].sum())
@@ -73,12 +73,12 @@ def test_fast_maps_hold_their_sources_at_least_as_often_as_they_claim():
     assert min(areas) < 5 and np.median(areas) < 500
 
 
-def test_the_fast_localiser_agrees_with_bayestar():
+def test_the_coarse_setting_agrees_with_the_full_one():
     rng = np.random.default_rng(3)
-    heard = gw.observe(rng, NETWORK, mergers(rng, 100, 400))
-    heard = columns.take(heard, gw.is_reported(heard) & (gw.ifos(NETWORK, heard) == "H1L1"))
-
-    fast, slow = fast_localiser.localise(NETWORK, heard, 0), bayestar.localise(NETWORK, heard, 0)
-
-    assert (fast.log_bci, fast.log_bsn) == pytest.approx((slow.log_bci, slow.log_bsn), abs=0.5)
-    assert np.minimum(fast.prob, slow.prob).sum() > 0.85
+    heard = gw.observe(rng, NETWORK, mergers(rng, 200, 400))
+    heard = columns.take(heard, np.flatnonzero(gw.is_reported(heard))[:8])
+    heard = columns.concatenate([heard, gw.noise(rng, NETWORK, heard["time_us"][:4])])
+    for row in range(columns.length(heard)):
+        coarse, full = localising.coarsely(NETWORK, heard, row), localising.localise(NETWORK, heard, row, "fast")
+        assert (coarse.log_bci, coarse.log_bsn) == pytest.approx((full.log_bci, full.log_bsn), abs=0.15)
+        assert np.abs(coarse.prob - full.prob).sum() / 2 < 0.08

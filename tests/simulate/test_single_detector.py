@@ -5,7 +5,7 @@ from scipy import stats
 
 from gwgbm_workflow.core import columns, sky, spans
 from gwgbm_workflow.core.spans import JULIAN_YEAR_S
-from gwgbm_workflow.simulate import fast_localiser, geometry, gw, injections, population, run
+from gwgbm_workflow.simulate import geometry, gw, injections, localising, population, run
 from gwgbm_workflow.simulate.detectors import Network
 
 NETWORK = Network()
@@ -48,7 +48,7 @@ def test_single_detector_noise_has_the_coincident_rate_and_true_ifars():
 
 def test_the_map_of_one_detector_is_the_volume_that_its_antenna_pattern_reaches():
     noise = gw.single_noise(np.random.default_rng(0), NETWORK, DAY[0, :1], "L1")
-    found = fast_localiser.localise(NETWORK, noise, 0, 8)
+    found = localising.coarsely(NETWORK, noise, 0, 8)
 
     response, sidereal = lal.cached_detector_by_prefix["L1"].response, lal.GreenwichMeanSiderealTime(DAY[0, 0] / 1e6)
     places = np.radians(geometry.ra_dec_deg(sky.pixel_vectors(8))).T
@@ -61,7 +61,7 @@ def test_single_detector_maps_are_honest():
     table, heard = observe([True, False, False], 8000)
     levels = []
     for row in np.flatnonzero(gw.is_reported(heard))[:300]:
-        prob = fast_localiser.localise(NETWORK, heard, row, 16).prob
+        prob = localising.coarsely(NETWORK, heard, row, 16).prob
         levels.append(prob[prob > prob[np.argmax(sky.pixel_vectors(16) @ table["direction"][row])]].sum())
 
     assert stats.kstest(levels, "uniform").pvalue > 0.01

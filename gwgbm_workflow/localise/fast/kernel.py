@@ -41,19 +41,21 @@ def _orientations() -> tuple[Array, Array]:
 
 _FORM, _WEIGHT = _orientations()
 _USED, _PADDED = int(np.count_nonzero(_WEIGHT)), len(_WEIGHT)
-_ROW_SHIFT, _COLUMN_SHIFT = radial.ROW_SHIFT, radial.COLUMN_SHIFT
+_ROW_SHIFT, _COLUMN_SHIFT, _COLUMNS = radial.ROW_SHIFT, radial.COLUMN_SHIFT, radial.COLUMNS
 _FIRST_ROW = radial.first_cell(radial.EDGE_POWERS[0], _ROW_SHIFT)
 _FIRST_COLUMN = radial.first_cell(radial.POWER_OFFSET, _COLUMN_SHIFT)
-_COLUMNS = radial.first_cell(radial.MAX_POWER, _COLUMN_SHIFT) - _FIRST_COLUMN + 1
 _LEAST_EDGE, _MOST_EDGE = map(float32, radial.EDGE_POWERS)
 _OFFSET, _MOST = float32(radial.POWER_OFFSET), float32(radial.MAX_POWER)
+_NEGLIGIBLE = float32(-35)  # the ln of a term, against the largest of its direction
 _ZERO, _HALF, _ONE = float32(0), float32(0.5), float32(1)
 
 
 @_compiled
 def _growth(level: float32, reference: float32) -> float32:
     """Return ``radial.ln_growth``'s growth from one 4 + rho^2 to another, in steps that the compiler can vectorise."""
-    exponent = min(max(_HALF * (level - reference), float32(-30)), float32(40))
+    exponent = min(_HALF * (level - reference), float32(70))
+    if exponent < _NEGLIGIBLE:
+        return _ZERO
     twos = np.floor(exponent * float32(1 / math.log(2)) + _HALF)
     x = exponent - twos * float32(math.log(2))
     series = _ONE + x * (_ONE + x * (_HALF + x * (float32(1 / 6) + x * float32(1 / 24))))

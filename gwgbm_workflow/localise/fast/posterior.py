@@ -13,11 +13,19 @@ from ..base import MapError
 from . import radial
 from .window import Window
 
-SNR_SCALE = 0.83
-"""BAYESTAR's factor on every SNR, which allows for the mismatch between a signal and its template."""
-EDGE_SNR = 4.0
-"""The prior is uniform in volume, out to where the best detector's best SNR is this."""
 _LN_CONSTANT = -math.log(2 * math.pi)  # in each of BAYESTAR's evidences
+_EDGE_SNR = 4.0
+_LEAST_REACH = 0.1  # below this SNR at the prior's edge, a detector's blind spots would leave the table
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Sources are uniform in volume, and isotropic in orientation. The defaults are BAYESTAR's."""
+
+    max_distance_mpc: float | None = None
+    """By default where the best detector's best SNR is 4."""
+    snr_scale: float = 0.83
+    """A factor on every SNR, which allows for the mismatch between a signal and its template."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +37,9 @@ class Effort:
     rounds: int = 7
     split: int = 768
     """How many of the most probable pixels each round divides in four."""
-    last_order: int = 29
-    """No pixel is divided beyond this."""
-    single_order: int = 3
+    single_order: int = 4
     """The order at which each detector's own evidence is summed."""
-    tolerance: float = 0.1
+    tolerance: float = 0.03
     """The share of a pixel's likelihood that one pool of arrival times may lose at the very most."""
     time_step: float = 1.5
     """Arrival times are the series' samples, or this many standard deviations of the peak apart if that is more."""
@@ -77,21 +83,22 @@ def _interpolated(series: Array, at: Array) -> Array:
 class _Likelihood:
     """The likelihood ratio of a direction, averaged over the priors on time, distance and orientation."""
 
-    def __init__(self, window: Window, effort: Effort, snr_scale: float) -> None:
+    def __init__(self, window: Window, effort: Effort, snr_scale: float, edge_mpc: float) -> None:
         samples, peaks = window.series.shape[1], snr_scale * np.abs(window.series).max(axis=1, initial=0)
         if samples < 5:
             raise MapError("the SNR series have fewer than five samples")
         if peaks @ peaks > radial.MAX_POWER / 2:
             raise MapError(f"the network SNR is above {math.sqrt(radial.MAX_POWER / 2) / snr_scale:,.0f}")
-        reach = snr_scale * EDGE_SNR * window.horizons_mpc / window.horizons_mpc.max()
-        if reach @ reach > radial.EDGE_POWERS[1]:
-            raise MapError("there are too many detectors")
+        reach = snr_scale * window.horizons_mpc / edge_mpc
+        if not _LEAST_REACH <= (best := np.linalg.norm(reach)) <= (most := math.sqrt(radial.EDGE_POWERS[1])):
+            low, high = edge_mpc * best / most, edge_mpc * best / _LEAST_REACH
+            raise MapError(f"the prior on distance must end between {low:.4g} and {high:.4g} Mpc for these detectors")
 
         # Arrival times are a step apart. The series are worked out at fractions of a step, which delays then select.
         peak_samples = window.rate / np.linalg.norm(np.maximum(peaks, 4) * window.widths)
         self._times = min(samples, math.ceil(samples / (effort.time_step * peak_samples)))
         step = samples / self._times
-        fractions = int(np.clip(24 * step / peak_samples, 16, 4096))
+        fractions = int(np.clip((16 + np.linalg.norm(peaks)) * step / peak_samples, 16, 4096))
         at = step * (np.arange(self._times) + np.arange(fractions)[:, None] / fractions)
         self._series = np.zeros((len(peaks), fractions, 2, 3 * self._times), np.float32)
         for padded, series in zip(self._series, snr_scale * window.series, strict=True):
@@ -133,7 +140,7 @@ def _refined(likelihood: _Likelihood, effort: Effort) -> Sequence[Array]:
     index = np.arange(12 * 4**effort.first_order)
     order, values = np.full(len(index), effort.first_order), likelihood.at(sky.pixel_vectors(1 << effort.first_order))
     for _ in range(effort.rounds):
-        rank = np.where(order < effort.last_order, values[0] - order * math.log(4), -np.inf)
+        rank = values[0] - order * math.log(4)
         kept, divided = np.split(np.argpartition(rank, -effort.split), [-effort.split])
         new_order, new_index = np.repeat(order[divided] + 1, 4), (4 * index[divided, None] + np.arange(4)).ravel()
         order, index = np.append(order[kept], new_order), np.append(index[kept], new_index)
@@ -141,8 +148,9 @@ def _refined(likelihood: _Likelihood, effort: Effort) -> Sequence[Array]:
     return order, index, *values
 
 
-def posterior(window: Window, effort: Effort, snr_scale: float = SNR_SCALE) -> Posterior:
-    likelihood = _Likelihood(window, effort, snr_scale)
+def posterior(window: Window, prior: Prior, effort: Effort) -> Posterior:
+    edge_mpc = prior.max_distance_mpc or window.horizons_mpc.max() / _EDGE_SNR
+    likelihood = _Likelihood(window, effort, prior.snr_scale, edge_mpc)
     order, index, ln_likelihood, mean, mean_square = _refined(likelihood, effort)
     ln_parts = ln_likelihood - math.log(12) - order * math.log(4)
     ln_coherent = _ln_sum(ln_parts)
@@ -151,7 +159,6 @@ def posterior(window: Window, effort: Effort, snr_scale: float = SNR_SCALE) -> P
     if (count := len(window.series)) > 1:
         grid = sky.pixel_vectors(1 << effort.single_order)
         ln_alone = [_ln_sum(likelihood.at(grid, slice(n, n + 1))[0]) - math.log(len(grid)) for n in range(count)]
-    edge_mpc = window.horizons_mpc.max() / EDGE_SNR
     return Posterior(
         order,
         index,

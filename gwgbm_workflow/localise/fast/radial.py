@@ -28,7 +28,7 @@ EDGE_POWERS = (2.0**-20, 2.0**7)
 POWER_OFFSET = 4.0
 MAX_POWER = 2.0**22
 """The range of 4 + rho^2."""
-_SMALLEST = 1e-24  # products with it stay normal 32-bit numbers, which are the quick ones
+_SMALLEST = 1e-22  # products with it stay normal 32-bit numbers, which are the quick ones
 _LOUD = 20.0  # from this rho on, the integrand is a bump far from every s
 _FAR = 28.0  # up to that rho, the integrand ends before this x
 
@@ -42,6 +42,9 @@ class Radial(NamedTuple):
 
 def first_cell(low: float, shift: int) -> int:
     return int(np.float32(low).view(np.int32)) >> shift
+
+
+COLUMNS = first_cell(MAX_POWER, COLUMN_SHIFT) - first_cell(POWER_OFFSET, COLUMN_SHIFT) + 1
 
 
 def _centres(low: float, high: float, shift: int) -> Array:

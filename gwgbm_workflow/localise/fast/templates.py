@@ -59,6 +59,6 @@ def squared_amplitude(waveform: str, f_low: float, arguments: Mapping[str, Any])
     except RuntimeError:
         raise MapError(
             f"LAL cannot make the waveform {waveform} of the template: the name is unknown, the masses or spins are "
-            "outside its range, or its data file is not in LAL_DATA_PATH"
+            "outside its range, or its data file is not in LAL_DATA_PATH. IMRPhenomD needs no file"
         ) from None
     return Series(0.0, STEP_HZ, np.trim_zeros(np.interp(_FREQUENCY, frequency, power, right=0), "b"))

@@ -18,6 +18,7 @@ from ..base import MapError, Series, Single
 
 MARGIN_S = 0.005
 """How far the prior on the arrival time reaches beyond the light travel time from the network's centre."""
+F_HIGH_TRUNCATE = 0.95
 BARE_RATE = 8192.0
 """The sample rate of the series that stand in for missing ones."""
 
@@ -69,7 +70,7 @@ class Window:
     widths: Array
 
 
-def band(template: Series, psd: Series, f_high_truncate: float) -> Band:
+def band(template: Series, psd: Series, f_high_truncate: float = F_HIGH_TRUNCATE) -> Band:
     """Divide a template's squared amplitude by a PSD, which is interpolated in logarithms and infinite beyond its ends.
 
     Pipelines' filters spoil the highest frequencies of a PSD, so only those below a share of its last one are used.

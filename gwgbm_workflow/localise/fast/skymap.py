@@ -1,0 +1,40 @@
+"""A posterior as the table that ligo.skymap reads and writes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from ligo.skymap.distance import moments_to_parameters
+
+from ..base import MapError, Series, Single
+from .posterior import Effort, Posterior, Prior, posterior
+from .window import F_HIGH_TRUNCATE, band, window
+
+
+def with_layers(found: Posterior) -> Any:
+    """Return the multi-order map with its distance layers, and the Bayes factors and the distance in ``meta``."""
+    if not np.isfinite([found.log_bci, found.log_bsn]).all():
+        raise MapError("the fast localiser gave a map that is not finite")
+    pixels = 4**found.order
+    table = Table({"UNIQ": 4 * pixels + found.index, "PROBDENSITY": found.prob * pixels * (3 / np.pi)})
+    layers = moments_to_parameters(found.distance_mean, found.distance_width)
+    table["DISTMU"], table["DISTSIGMA"], table["DISTNORM"] = layers
+    table.sort("UNIQ")
+    mean = float(found.prob @ found.distance_mean)
+    width = math.sqrt(found.prob @ (found.distance_width**2 + (found.distance_mean - mean) ** 2))
+    table.meta.update(log_bci=found.log_bci, log_bsn=found.log_bsn, distmean=mean, diststd=width)
+    return table
+
+
+def skymap(singles: Sequence[Single], amplitude: Series, prior: Prior, f_high_truncate: float = F_HIGH_TRUNCATE) -> Any:
+    """Localise what the detectors saw of a template with this ``templates.squared_amplitude``."""
+    seen = window(singles, [band(amplitude, single.psd, f_high_truncate) for single in singles])
+    table = with_layers(posterior(seen, prior, Effort()))
+    table.meta.update(
+        creator="gwgbm_workflow fast localiser",
+        gps_time=float(seen.epoch),
+        instruments={single.detector for single in singles},
+    )
+    return table
