@@ -81,7 +81,7 @@ def side_by_side() -> dict[str, Any]:
 
 
 def loud_glitches() -> list[dict[str, Any]]:
-    """Compare the two on what only a source in a detector's blind spot can explain, which tries a table of distances."""
+    """Compare the two on what only a source in a detector's blind spot can explain."""
     rng = np.random.default_rng(SEED)
     return [_compare("loud glitch", snr_series.glitch(rng, _NETWORK[:2], _TEMPLATE, snr)) for snr in (60, 100, 300)]
 

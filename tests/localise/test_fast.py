@@ -18,6 +18,7 @@ from gwgbm_workflow.localise.base import Event, MapError, Series, Template
 from gwgbm_workflow.localise.bayestar import Bayestar
 from gwgbm_workflow.localise.fast import Fast, posterior, radial, templates, window
 from gwgbm_workflow.localise.fast.posterior import Effort, Prior
+from gwgbm_workflow.localise.fast.skymap import layers
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*converting a masked element")
 DETECTORS = ["H1", "L1", "V1", "K1", "I1"]
@@ -166,6 +167,15 @@ def test_a_flat_map_is_the_one_that_ligo_skymap_makes(nside):
     table = Table({"UNIQ": 4 ** (found.order + 1) + found.index, "PROBDENSITY": found.prob * 4.0**found.order})
     expected = sky.resample(np.asarray(rasterize(table, order=9)["PROBDENSITY"]) / 4**9, nside)
     assert np.abs(found.flat(nside) - expected).sum() < 1e-9
+
+
+@given(st.floats(0.01, 1e5), st.floats(1e-4, 0.7))
+def test_the_distance_layers_are_those_of_ligo_skymap(mean, share):
+    from ligo.skymap.distance import moments_to_parameters
+
+    moments = np.array([mean]), np.array([mean * share])
+    (mu, *others), (their_mu, *theirs) = layers(*moments), moments_to_parameters(*moments)
+    assert mu == pytest.approx(their_mu, abs=1e-4 * mean) and np.array(others) == pytest.approx(np.array(theirs), 1e-4)
 
 
 def spoil_series(change):

@@ -7,22 +7,17 @@ Neighbouring arrival times are pooled, and evaluated once at their mean products
 likelihood that is linear in rho^2. The rest is convex, and rho^2 is at most the sum of the detectors' |z|^2, which
 bounds what a pool can lose. A pool grows while that bound is within a share of the direction's likelihood.
 
-Nothing is cached on disk: each process compiles for its own processor, and the install may be read-only.
+A *level* is 4 + rho^2, as in the columns of ``radial``. Each step writes into arrays that are allocated only once.
 """
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 from numpy import float32, int32, uint32, uint64
 
 from ...core.columns import Array
 from . import radial
-
-_compiled = numba.njit(fastmath=True, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+from .vectors import add_row, compiled, exp
 
 
 def _orientations() -> tuple[Array, Array]:
@@ -50,25 +45,20 @@ _NEGLIGIBLE = float32(-35)  # the ln of a term, against the largest of its direc
 _ZERO, _HALF, _ONE = float32(0), float32(0.5), float32(1)
 
 
-@_compiled
+@compiled
 def _growth(level: float32, reference: float32) -> float32:
-    """Return ``radial.ln_growth``'s growth from one 4 + rho^2 to another, in steps that the compiler can vectorise."""
-    exponent = min(_HALF * (level - reference), float32(70))
-    if exponent < _NEGLIGIBLE:
-        return _ZERO
-    twos = np.floor(exponent * float32(1 / math.log(2)) + _HALF)
-    x = exponent - twos * float32(math.log(2))
-    series = _ONE + x * (_ONE + x * (_HALF + x * (float32(1 / 6) + x * float32(1 / 24))))
-    ratio = reference / level
-    return series * int32((int32(twos) + 127) << 23).view(float32) * ratio * ratio * np.sqrt(ratio)
+    """Return by what factor the growth of ``radial`` at one level exceeds that at another."""
+    exponent, ratio = _HALF * (level - reference), reference / level
+    factor = exp(min(max(exponent, _NEGLIGIBLE), float32(70))) * ratio * ratio * np.sqrt(ratio)
+    return factor if exponent > _NEGLIGIBLE else _ZERO
 
 
-@_compiled
+@compiled
 def _column(level: float32) -> uint32:
     return uint32((float32(level).view(int32) >> _COLUMN_SHIFT) - _FIRST_COLUMN)
 
 
-@_compiled
+@compiled
 def _antenna(tensor: Array, x: float, y: float, z: float) -> tuple[float32, float32]:
     """Return F+ and Fx for a direction, with the polarisation angle counted from the east."""
     sine = math.sqrt(x * x + y * y)
@@ -81,30 +71,118 @@ def _antenna(tensor: Array, x: float, y: float, z: float) -> tuple[float32, floa
     return float32(plus), float32(cross)
 
 
-@intrinsic
-def _add_row(typing: Any, totals: Any, total_row: Any, factor: Any, values: Any, value_row: Any) -> Any:
-    """Do ``totals[total_row] += factor * values[value_row]`` as one vector, for C arrays with rows of four float32.
+@compiled
+def _project(
+    direction: Array, tensors: Array, positions: Array, starts: Array, series: Array, sums: Array, ceiling: Array
+) -> tuple[float32, float32, float32]:
+    """Write the products and the highest possible level at each time. Return the products of the antenna patterns."""
+    x, y, z = direction[0], direction[1], direction[2]
+    times, fractions = len(ceiling), series.shape[1]
+    plus_plus = cross_cross = plus_cross = _ZERO
+    for t in range(times):
+        sums[0, t] = sums[1, t] = sums[2, t] = sums[3, t] = _ZERO
+        ceiling[t] = _OFFSET
+    for detector in range(len(tensors)):
+        plus, cross = _antenna(tensors[detector], x, y, z)
+        plus_plus += plus * plus
+        cross_cross += cross * cross
+        plus_cross += plus * cross
+        ahead = positions[detector, 0] * x + positions[detector, 1] * y + positions[detector, 2] * z
+        at = int(min(max(starts[detector] - ahead + 0.5, 0.0), (series.shape[3] - times) * fractions))
+        first, fraction = uint64(at // fractions), uint64(at % fractions)
+        for t in range(times):
+            real = series[detector, fraction, 0, first + uint64(t)]
+            imaginary = series[detector, fraction, 1, first + uint64(t)]
+            sums[0, t] += plus * real
+            sums[1, t] += plus * imaginary
+            sums[2, t] += cross * real
+            sums[3, t] += cross * imaginary
+            ceiling[t] += real * real + imaginary * imaginary
+    for t in range(times):
+        a_real, a_imaginary, b_real, b_imaginary = sums[0, t], sums[1, t], sums[2, t], sums[3, t]
+        sums[0, t] = a_real * a_real + a_imaginary * a_imaginary
+        sums[1, t] = b_real * b_real + b_imaginary * b_imaginary
+        sums[2, t] = a_real * b_real + a_imaginary * b_imaginary
+        sums[3, t] = a_imaginary * b_real - a_real * b_imaginary
+    return plus_plus, cross_cross, plus_cross
 
-    It is the innermost step, and the compiler alone makes of it either four steps or slow gathers.
-    """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        four = ir.VectorType(ir.FloatType(), 4)
-
-        def address(array: int, row: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
-            return builder.gep(builder.bitcast(data, four.as_pointer()), [arguments[row]])
-
-        in_first_lane = builder.insert_element(four(None), arguments[2], ir.IntType(32)(0))
-        factors = builder.shuffle_vector(in_first_lane, in_first_lane, ir.VectorType(ir.IntType(32), 4)(None))
-        term = builder.fmul(factors, builder.load(address(3, 4), align=4), flags=["contract"])
-        total = builder.fadd(builder.load(address(0, 1), align=4), term, flags=["contract"])
-        builder.store(total, address(0, 1), align=4)
-
-    return numba.void(totals, numba.intp, numba.float32, values, numba.intp), generate
+@compiled
+def _orient(antenna: tuple[float32, float32, float32], inverse_norm: Array, stretch: Array, rows: Array) -> uint32:
+    """Write each orientation's 1 / s^2, its s over its row's, and its row's first cell. Return the highest of those."""
+    highest = uint32(0)
+    for o in range(_PADDED):
+        norm = _FORM[0, o] * antenna[0] + _FORM[1, o] * antenna[1] + _FORM[2, o] * antenna[2]
+        norm = min(max(norm, _LEAST_EDGE), _MOST_EDGE)
+        row = float32(norm).view(int32) >> _ROW_SHIFT
+        centre = int32((2 * row + 1) << (_ROW_SHIFT - 1)).view(float32)
+        inverse_norm[o], stretch[o], rows[o] = _ONE / norm, np.sqrt(norm / centre), (row - _FIRST_ROW) * _COLUMNS
+        highest = max(highest, rows[o])
+    return highest
 
 
-@numba.njit(fastmath=True, error_model="numpy", no_cfunc_wrapper=True)
+@compiled
+def _levels(pools: Array, count: int, inverse_norm: Array, least: float32, levels: Array) -> float32:
+    """Write the level of each pool at each orientation. Return the highest, or ``least`` if that is more."""
+    top = float32(least).view(int32)  # positive floats are in the order of their bits
+    for pool in range(count):
+        aa, bb, ab, ba = pools[pool, 0], pools[pool, 1], pools[pool, 2], pools[pool, 3]
+        for o in range(_PADDED):
+            power = (_FORM[0, o] * aa + _FORM[1, o] * bb + _FORM[2, o] * ab + _FORM[3, o] * ba) * inverse_norm[o]
+            levels[pool, o] = min(_OFFSET + max(power, _ZERO), _MOST)
+            top = max(top, float32(levels[pool, o]).view(int32))
+    return int32(top).view(float32)
+
+
+@compiled
+def _look_up(
+    pools: Array, count: int, levels: Array, top: float32, rows: Array, moments: Array, cells: Array, totals: Array
+) -> None:
+    """Write each orientation's sums of the table over the pools, relative to the growth at ``top``."""
+    for o in range(_PADDED):
+        totals[o, 0] = totals[o, 1] = totals[o, 2] = totals[o, 3] = _ZERO
+    for pool in range(count):
+        size = pools[pool, 4]
+        for o in range(_PADDED):
+            cells[pool, o] = rows[o] + _column(levels[pool, o])
+            levels[pool, o] = size * _growth(levels[pool, o], top)
+    for pool in range(count):
+        for o in range(_USED):
+            add_row(totals, o, levels[pool, o], moments, cells[pool, o])
+
+
+@compiled
+def _average(totals: Array, stretch: Array) -> tuple[float32, float32, float32]:
+    """Return J_0, J_1 and J_2 over the orientations, each moved from its row's s to its own."""
+    j_0 = j_1 = j_2 = _ZERO
+    for o in range(_PADDED):
+        ratio = stretch[o]
+        cut, weight = totals[o, 3] * (ratio - _ONE), _WEIGHT[o] * ratio * ratio * ratio
+        j_0 += (totals[o, 0] - cut) * weight
+        j_1 += (totals[o, 1] - cut) * weight * ratio
+        j_2 += (totals[o, 2] - cut) * weight * ratio * ratio
+    return j_0, j_1, j_2
+
+
+@compiled
+def _pool(products: Array, risk: Array, left_out: int, allowed: float32, pools: Array) -> int:
+    """Write the mean products and the size of each run of times whose risks add up to what is allowed. Count them."""
+    count = 0
+    aa = bb = ab = ba = size = at_risk = _ZERO
+    for t in range(len(risk) + 1):
+        if size and (t == len(risk) or at_risk + risk[t] > allowed):
+            share = _ONE / size
+            pools[count, 0], pools[count, 1], pools[count, 2] = aa * share, bb * share, ab * share
+            pools[count, 3], pools[count, 4] = ba * share, size
+            count += 1
+            aa = bb = ab = ba = size = at_risk = _ZERO
+        if t != left_out and t < len(risk):
+            aa, bb, ab, ba = aa + products[0, t], bb + products[1, t], ab + products[2, t], ba + products[3, t]
+            size, at_risk = size + _ONE, at_risk + risk[t]
+    return count
+
+
+@compiled
 def integrate(
     directions: Array,
     tensors: Array,
@@ -121,121 +199,40 @@ def integrate(
     ``tensors`` are the detectors' responses, scaled to give SNRs at the prior's edge. ``series`` has the axes
     detector, fraction of a step, real or imaginary, and step. For a wave from the direction n, the first of the
     ``times`` arrival times lies ``starts - positions @ n`` fractions into it.
-
-    The steps share one function because the compiler vectorises best over arrays that it has seen allocated.
     """
     moments, curvature = table
-    fractions, last_start = series.shape[1], series.shape[3] - times
-    a_real, a_imaginary = np.empty(times, float32), np.empty(times, float32)
-    b_real, b_imaginary = np.empty(times, float32), np.empty(times, float32)
-    ceiling, risk = np.empty(times, float32), np.empty(times, float32)
     products, pools = np.empty((4, times), float32), np.empty((times, 5), float32)
-    totals = np.empty((_PADDED, 4), float32)
-    levels, cells = np.empty((times, _PADDED), float32), np.empty((times, _PADDED), uint32)
+    ceiling, risk = np.empty(times, float32), np.empty(times, float32)
     inverse_norm, stretch, rows = np.empty(_PADDED, float32), np.empty(_PADDED, float32), np.empty(_PADDED, uint32)
+    levels, cells = np.empty((times, _PADDED), float32), np.empty((times, _PADDED), uint32)
+    totals = np.empty((_PADDED, 4), float32)
+    one = np.intp(1)  # for a plain 1, numba would compile the steps a second time
 
     for pixel in range(len(directions)):
-        # What the detectors saw at each arrival time, projected on the two polarisations.
-        x, y, z = directions[pixel, 0], directions[pixel, 1], directions[pixel, 2]
-        plus_plus = cross_cross = plus_cross = _ZERO
-        for t in range(times):
-            a_real[t] = a_imaginary[t] = b_real[t] = b_imaginary[t] = _ZERO
-            ceiling[t] = _OFFSET
-        for detector in range(len(tensors)):
-            plus, cross = _antenna(tensors[detector], x, y, z)
-            plus_plus += plus * plus
-            cross_cross += cross * cross
-            plus_cross += plus * cross
-            ahead = positions[detector, 0] * x + positions[detector, 1] * y + positions[detector, 2] * z
-            at = int(min(max(starts[detector] - ahead + 0.5, 0.0), last_start * fractions))
-            first, fraction = uint64(at // fractions), uint64(at % fractions)
-            for t in range(times):
-                real = series[detector, fraction, 0, first + uint64(t)]
-                imaginary = series[detector, fraction, 1, first + uint64(t)]
-                a_real[t] += plus * real
-                a_imaginary[t] += plus * imaginary
-                b_real[t] += cross * real
-                b_imaginary[t] += cross * imaginary
-                ceiling[t] += real * real + imaginary * imaginary
-        for t in range(times):
-            products[0, t] = a_real[t] * a_real[t] + a_imaginary[t] * a_imaginary[t]
-            products[1, t] = b_real[t] * b_real[t] + b_imaginary[t] * b_imaginary[t]
-            products[2, t] = a_real[t] * b_real[t] + a_imaginary[t] * b_imaginary[t]
-            products[3, t] = a_imaginary[t] * b_real[t] - a_real[t] * b_imaginary[t]
-
-        # Each orientation's s^2, its row in the table, and how far s is from that row's.
-        highest_row = uint32(0)
-        for o in range(_PADDED):
-            norm = _FORM[0, o] * plus_plus + _FORM[1, o] * cross_cross + _FORM[2, o] * plus_cross
-            bits = float32(min(max(norm, _LEAST_EDGE), _MOST_EDGE)).view(int32)
-            centre = int32((bits >> _ROW_SHIFT << _ROW_SHIFT) + (1 << (_ROW_SHIFT - 1))).view(float32)
-            inverse_norm[o] = _ONE / int32(bits).view(float32)
-            stretch[o] = _ONE / np.sqrt(centre * inverse_norm[o])
-            rows[o] = ((bits >> _ROW_SHIFT) - _FIRST_ROW) * _COLUMNS
-            highest_row = max(highest_row, rows[o])
+        antenna = _project(directions[pixel], tensors, positions, starts, series, products, ceiling)
+        highest_row = _orient(antenna, inverse_norm, stretch, rows)
 
         # The loudest time comes first and alone. Its likelihood sets how much a pool of the others may lose.
-        loudest = 0
+        loudest = np.intp(0)
         for t in range(times):
             if ceiling[t] > ceiling[loudest]:
                 loudest = t
         for part in range(4):
             pools[0, part] = products[part, loudest]
         pools[0, 4] = _ONE
-        count, top = 1, _OFFSET
-        sum_0 = sum_1 = sum_2 = _ZERO
-        for is_first in (True, False):
-            before = top
-            top_bits = float32(top).view(int32)  # positive floats are in the order of their bits
-            for pool in range(count):
-                aa, bb, ab, ba = pools[pool, 0], pools[pool, 1], pools[pool, 2], pools[pool, 3]
-                for o in range(_PADDED):
-                    power = (_FORM[0, o] * aa + _FORM[1, o] * bb + _FORM[2, o] * ab + _FORM[3, o] * ba) * inverse_norm[
-                        o
-                    ]
-                    levels[pool, o] = min(_OFFSET + max(power, _ZERO), _MOST)
-                    top_bits = max(top_bits, float32(levels[pool, o]).view(int32))
-            top = int32(top_bits).view(float32)
-            for o in range(_PADDED):
-                totals[o, 0] = totals[o, 1] = totals[o, 2] = totals[o, 3] = _ZERO
-            for pool in range(count):
-                for o in range(_PADDED):
-                    cells[pool, o] = rows[o] + _column(levels[pool, o])
-                    levels[pool, o] = pools[pool, 4] * _growth(levels[pool, o], top)
-            for pool in range(count):
-                for o in range(_USED):
-                    _add_row(totals, o, levels[pool, o], moments, cells[pool, o])
-            shrink = _growth(before, top)
-            sum_0, sum_1, sum_2 = sum_0 * shrink, sum_1 * shrink, sum_2 * shrink
-            for o in range(_PADDED):
-                j_0, j_1, j_2, slope = totals[o, 0], totals[o, 1], totals[o, 2], totals[o, 3]
-                ratio = stretch[o]
-                cut, weight = slope * (ratio - _ONE), _WEIGHT[o] * ratio * ratio * ratio
-                sum_0 += (j_0 - cut) * weight
-                sum_1 += (j_1 - cut) * weight * ratio
-                sum_2 += (j_2 - cut) * weight * ratio * ratio
-            if is_first:
-                for t in range(times):
-                    risk[t] = _growth(ceiling[t], top)
-                for t in range(times):
-                    risk[t] *= curvature[highest_row + _column(ceiling[t])]
-                count = _pool(products, risk, loudest, tolerance * sum_0, pools)
-        found[pixel, 0], found[pixel, 1], found[pixel, 2], found[pixel, 3] = top - _OFFSET, sum_0, sum_1, sum_2
+        first_top = _levels(pools, one, inverse_norm, _OFFSET, levels)
+        _look_up(pools, one, levels, first_top, rows, moments, cells, totals)
+        of_loudest = _average(totals, stretch)
 
+        for t in range(times):
+            risk[t] = _growth(ceiling[t], first_top)
+        for t in range(times):
+            risk[t] *= curvature[highest_row + _column(ceiling[t])]
+        count = _pool(products, risk, loudest, tolerance * of_loudest[0], pools)
+        top = _levels(pools, count, inverse_norm, first_top, levels)
+        _look_up(pools, count, levels, top, rows, moments, cells, totals)
+        of_others = _average(totals, stretch)
 
-@_compiled
-def _pool(products: Array, risk: Array, left_out: int, allowed: float32, pools: Array) -> int:
-    """Write the mean products and the size of each run of times whose risks add up to what is allowed. Count them."""
-    count = 0
-    aa = bb = ab = ba = size = at_risk = _ZERO
-    for t in range(len(risk) + 1):
-        if size and (t == len(risk) or at_risk + risk[t] > allowed):
-            share = _ONE / size
-            pools[count, 0], pools[count, 1], pools[count, 2] = aa * share, bb * share, ab * share
-            pools[count, 3], pools[count, 4] = ba * share, size
-            count += 1
-            aa = bb = ab = ba = size = at_risk = _ZERO
-        if t != left_out and t < len(risk):
-            aa, bb, ab, ba = aa + products[0, t], bb + products[1, t], ab + products[2, t], ba + products[3, t]
-            size, at_risk = size + _ONE, at_risk + risk[t]
-    return count
+        found[pixel, 0] = top - _OFFSET
+        for moment in range(3):
+            found[pixel, 1 + moment] = of_others[moment] + of_loudest[moment] * _growth(first_top, top)

@@ -1,5 +1,6 @@
 """A posterior as the table that ligo.skymap reads and writes."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +9,28 @@ import numpy as np
 from astropy.table import Table
 from ligo.skymap.distance import moments_to_parameters
 
+from ...core.columns import Array
 from ..base import MapError, Series, Single
 from .posterior import Effort, Posterior, Prior, posterior
 from .window import F_HIGH_TRUNCATE, band, window
+
+
+_SHARES = np.linspace(0.001, 0.45, 2000)
+"""Widths of distance, over its mean, between which the layers change smoothly."""
+
+
+@functools.cache
+def _unit_layers() -> Array:
+    return np.array(moments_to_parameters(np.ones(len(_SHARES)), _SHARES))
+
+
+def layers(mean: Array, width: Array) -> Array:
+    """Return DISTMU, DISTSIGMA and DISTNORM. They scale with distance, so a table spares most pixels a search."""
+    share = width / mean
+    found = np.array([np.interp(share, _SHARES, layer) for layer in _unit_layers()]) * [mean, mean, mean**-2]
+    beyond = (share < _SHARES[0]) | (share > _SHARES[-1])
+    found[:, beyond] = moments_to_parameters(mean[beyond], width[beyond])
+    return found
 
 
 def with_layers(found: Posterior) -> Any:
@@ -19,8 +39,7 @@ def with_layers(found: Posterior) -> Any:
         raise MapError("the fast localiser gave a map that is not finite")
     pixels = 4**found.order
     table = Table({"UNIQ": 4 * pixels + found.index, "PROBDENSITY": found.prob * pixels * (3 / np.pi)})
-    layers = moments_to_parameters(found.distance_mean, found.distance_width)
-    table["DISTMU"], table["DISTSIGMA"], table["DISTNORM"] = layers
+    table["DISTMU"], table["DISTSIGMA"], table["DISTNORM"] = layers(found.distance_mean, found.distance_width)
     table.sort("UNIQ")
     mean = float(found.prob @ found.distance_mean)
     width = math.sqrt(found.prob @ (found.distance_width**2 + (found.distance_mean - mean) ** 2))
