@@ -52,16 +52,16 @@ def add_check(graph: Graph, config: Config, source: Ingest) -> Ingest:
     arguments += ["--block-files", *(In(node.outputs[0]) for node in making)]
     arguments += [*map_store_flag(config), *strain_arguments(graph, config)]
     arguments += config.flags("skymap", *(each.key for each in select("skymap") if each.key not in _NOT_COPIED))
-    node = Node(
+    check = Node(
         config.own("check_localiser"),
         "check_localiser",
         [*arguments, "--output-file", Out(output)],
-        memory_mb=first.memory_mb,
+        memory_mb=max(node.memory_mb for node in making) + 500,
         disk_mb=50 + int(source.count) // 250,
         in_place=True,
         reads_files_of=first.reads_files_of,
     )
-    graph.nodes.append(node)
+    graph.nodes.append(check)
     return replace(source, check=output)
 
 
