@@ -34,8 +34,8 @@ _WORK_OF_FAST_FROM_STRAIN = 5.0
 _WORK_OF_FAST = 2.0
 _WORK_OF_UNIFORM = 0.001
 """What it counts to make a map and to do without one, where reading one counts 1."""
-_MB_PER_FRAME_S = 0.5
-"""A frame is decoded whole: three copies at 16 kHz, and what is kept of it and its neighbour for each detector."""
+_MB_PER_FRAME_S = 0.35
+"""A frame is decoded whole: two copies at 16 kHz, and what is kept of it and its neighbour for each detector."""
 _PROBES = 10_000
 """Times at which the strain is tried, where the triggers are not all known yet."""
 

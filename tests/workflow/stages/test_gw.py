@@ -157,7 +157,7 @@ def test_jobs_ask_for_the_memory_of_their_localiser_and_their_frames(ini):
 
     slow, fast = (jobs(f"[skymap]\nlocaliser = {name}\n") for name in ("bayestar", "fast"))
     assert fast[0].memory_mb < slow[0].memory_mb
-    assert jobs(STRAIN)[0].memory_mb > 3 * 4096 * 16384 * 8e-6 + 500
+    assert jobs(STRAIN)[0].memory_mb > 2 * 4096 * 16384 * 8e-6 + 800
 
 
 def test_a_block_lists_only_the_frames_near_it(ini, tmp_path):
