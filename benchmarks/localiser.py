@@ -87,12 +87,13 @@ def loud_glitches() -> list[dict[str, Any]]:
 
 
 def credible_levels(count: int, seed: int = SEED) -> dict[float, Array]:
-    """Return by SNR scale the probability searched before each source is found: on the sky, in distance, in volume.
+    """Return by SNR scale the probability searched before each source is found: on the sky, and in distance.
 
     Sources are drawn from the localiser's own prior and kept by what was observed, so the levels of a right posterior
     are uniform.
     """
     from astropy.coordinates import SkyCoord
+    from ligo.skymap import distance, moc
     from ligo.skymap.postprocess import crossmatch
 
     rng, levels = np.random.default_rng(seed), {scale: [] for scale in _SCALES}
@@ -103,11 +104,13 @@ def credible_levels(count: int, seed: int = SEED) -> dict[float, Array]:
             continue  # noise all but never makes up so much
         event = snr_series.observe(rng, source, _NETWORK, _TEMPLATE)
         if snr_series.network_snr(event) >= _FOUND_SNR:
-            place = SkyCoord(source.ra, source.dec, source.distance, unit=("rad", "rad", "Mpc"))
+            place = SkyCoord(source.ra, source.dec, unit="rad")
             for scale, found in levels.items():
                 its_map = api.localise(plain_integral.for_ligo_skymap(event), "TaylorF2", rescale_loglikelihood=scale)
-                match = crossmatch(its_map, place)
-                found.append((match.searched_prob, match.searched_prob_dist, match.searched_prob_vol))
+                prob = its_map["PROBDENSITY"] * moc.uniq2pixarea(its_map["UNIQ"])
+                layers = (its_map[name] for name in ("DISTMU", "DISTSIGMA", "DISTNORM"))
+                nearer = float(distance.marginal_cdf(source.distance, prob, *layers))
+                found.append((float(crossmatch(its_map["UNIQ", "PROBDENSITY"], place).searched_prob), nearer))
     return {scale: np.array(found).T for scale, found in levels.items()}
 
 
@@ -115,7 +118,7 @@ def coverage(plot: Path) -> dict[str, Any]:
     import ligo.skymap.plot  # noqa: F401  It registers the kind of axes.
     from matplotlib.figure import Figure
 
-    found, figure, names = {}, Figure((10, 5), layout="constrained"), ("sky", "distance", "volume")
+    found, figure, names = {}, Figure((10, 5), layout="constrained"), ("sky", "distance")
     for number, (scale, levels) in enumerate(credible_levels(INJECTIONS).items(), 1):
         axes = figure.add_subplot(1, 2, number, projection="pp_plot", title=f"Simulated signals, SNR scale {scale:g}")
         axes.add_confidence_band(INJECTIONS, color="0.9")

@@ -216,7 +216,7 @@ def integrate(
         loudest = np.intp(0)
         for t in range(times):
             if ceiling[t] > ceiling[loudest]:
-                loudest = t
+                loudest = np.intp(t)
         for part in range(4):
             pools[0, part] = products[part, loudest]
         pools[0, 4] = _ONE

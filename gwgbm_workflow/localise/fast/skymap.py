@@ -14,7 +14,6 @@ from ..base import MapError, Series, Single
 from .posterior import Effort, Posterior, Prior, posterior
 from .window import F_HIGH_TRUNCATE, band, window
 
-
 _SHARES = np.linspace(0.001, 0.45, 2000)
 """Widths of distance, over its mean, between which the layers change smoothly."""
 

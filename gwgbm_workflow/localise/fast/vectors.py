@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy import float32, int32
 
-compiled = numba.njit(fastmath=True, error_model="numpy")
+compiled: Any = numba.njit(fastmath=True, error_model="numpy")
 """Nothing is cached on disk: each process compiles for its own processor, and the install may be read-only."""
 
 
