@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...analysis import ingest_gw, preview
+from ...analysis import ingest_gw, preview, strain_cover
 from ...analysis.preview import Preview
 from ...core import spans
 from ...core.columns import Array
@@ -16,8 +16,6 @@ from ...core.triggers import TriggerSet, with_reach
 from ...formats import frames
 from ...formats.frames import Frame
 from ...formats.segments import read_segments
-from ...localise.strain import Strain
-from ...localise.stretch import EDGE_S, SHORTEST_S
 from ...search.states import with_singles_settled
 from ...sources import listed, missing_maps
 from ...sources.gw.base import CUT_KEYS, SECTION, TIME_KEYS, GwSource
@@ -36,8 +34,6 @@ _WORK_OF_UNIFORM = 0.001
 """What it counts to make a map and to do without one, where reading one counts 1."""
 _MB_PER_FRAME_S = 0.35
 """A frame is decoded whole: two copies at 16 kHz, and what is kept of it and its neighbour for each detector."""
-_PROBES = 10_000
-"""Times at which the strain is tried, where the triggers are not all known yet."""
 
 
 def check(config: Config) -> list[str]:
@@ -124,26 +120,17 @@ def _check_strain_serves(config: Config, unmapped: TriggerSet, strain: Sequence[
         read_segments(science)
 
 
-def _unserved(strain: Strain, found: TriggerSet) -> Array:
-    """Say of each trigger whether a detector that triggered lacks data. If it names none, any detector will do."""
-    served = {channel[:2]: strain.serves(channel[:2], found["time_us"]) for channel in strain.channels}
-    lacking = [(np.strings.find(found["ifos"], name) >= 0) & ~has_data for name, has_data in served.items()]
-    return np.any(lacking, axis=0) | ~np.any(list(served.values()), axis=0)
-
-
 def _check_strain_covers(config: Config, grid: Grid, seen: TriggerSet) -> None:
     """Tell now, and not after all the other maps, of triggers that lie where the strain cannot serve them."""
     strain, found = ingest_gw.strain_of(config), grid.preview
     if strain is None or not len(unmapped := seen.take(seen.lacks_in_reach("skymap"))):
         return
-    where = f"not {EDGE_S} s inside {SHORTEST_S} s of [skymap] frame-files and science-segments"
+    where = strain_cover.WHERE
     if not found.is_whole:
         live = spans.subtract(found.segments, grid.out_of_reach)
-        times = spans.time_at(live, ((np.arange(_PROBES) + 0.5) * np.diff(live).sum() / _PROBES).astype(np.int64))
-        served = sum(strain.serves(channel[:2], times) for channel in strain.channels)
-        if share := np.mean(served < (1 if found.source["single-detector"] else 2)):
+        if share := strain_cover.unserved_share(strain, live, 1 if found.source["single-detector"] else 2):
             print(f"Warning: {share:.2%} of the GW time is {where}. Triggers there will get no sky map.")
-    elif count := int(_unserved(strain, unmapped).sum()):
+    elif count := int(strain_cover.unserved(strain, unmapped).sum()):
         problem = f"{count} of the {len(unmapped)} GW triggers that need a sky map can get none, since they are {where}"
         limit, wanted = config["skymap", "max-failed-fraction"], int((~seen["out_of_reach"]).sum())
         if found.source["missing-maps"] != "uniform" and count / wanted > limit:
