@@ -12,9 +12,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import background, bayestar, checking, photons, qgamma, reading, scaling
+from . import background, checking, localiser, photons, qgamma, reading, scaling, strain, whole_run
 
-PARTS = ("slides", "reading", "qgamma", "bayestar", "scaling", "checking", "photons")
+PARTS = ("slides", "reading", "qgamma", "localiser", "strain", "scaling", "checking", "photons", "whole-run")
 _DISK_GB = {False: 5, True: 30}
 
 
@@ -28,14 +28,18 @@ def measure(scratch: Path, parts: list[str], full: bool, all_shifts: bool) -> di
         found["full"] = background.search(scratch, "full", 1)
     if "qgamma" in parts:
         found["qgamma"] = qgamma.measure(scratch)
-    if "bayestar" in parts:
-        found["bayestar"] = bayestar.measure(scratch / "bayestar")
+    if "localiser" in parts:
+        found["localiser"] = localiser.measure(scratch / "localiser")
+    if "strain" in parts:
+        found["strain"] = strain.measure(scratch / "strain")
     if "scaling" in parts:
         found["scaling"] = scaling.measure(scratch / "scaling")
     if "checking" in parts:
         found["checking"] = checking.measure(scratch)
     if "photons" in parts:
         found["photons"] = photons.measure(scratch / "photons")
+    if "whole-run" in parts:
+        found["whole run"] = whole_run.measure(scratch, found)
     if all_shifts:
         for name, kind in ("all shifts", "slides"), ("continuous", "continuous"):
             found[name] = background.all_shifts(scratch, *(("full", 1) if full else ("tenth", 0.1)), kind)
@@ -66,12 +70,11 @@ def targets(found: dict[str, dict]) -> list[tuple[str, float, str, float]]:
         rows.append(("a gamma-ray map: our time over healpy.read_map's", maps["ours_ms"] / maps["healpy_ms"], "<=", 1))
     if "qgamma" in found:
         rows.append(("Qgamma: scikit-learn's time over ours", found["qgamma"]["speedup"], ">=", 10_000))
-    if "bayestar" in found:
-        rows.append(("a BAYESTAR map: pycbc_make_skymap's CPU time over ours", found["bayestar"]["ratio"], ">=", 2))
     for name, share in found.get("checking", {}).items():
         rows.append((f"{name}: checking, % of the CPU time", 100 * share, "<=", 100 * checking.MOST_SHARE))
-    if "photons" in found:
-        rows += photons.targets(found["photons"])
+    for name, part in ("localiser", localiser), ("strain", strain), ("photons", photons), ("whole run", whole_run):
+        if name in found:
+            rows += part.targets(found[name])
     return rows + scaling.targets(found.get("scaling", {}))
 
 
@@ -99,6 +102,8 @@ def main() -> None:
     parts = args.only + ["slides"] * (args.full or args.all_shifts)
     found = measure(scratch, parts, args.full, args.all_shifts)
     print(f"\nSimulated data, on one core of {processor()}:\n{json.dumps(found, indent=2)}\n")
+    if "whole run" in found:
+        print(whole_run.table(found["whole run"]), end="\n\n")
     for what, value, relation, target in targets(found):
         verdict = "met" if {">=": operator.ge, "<=": operator.le}[relation](value, target) else "MISSED"
         print(f"{what:56} {value:10,.{0 if value >= 100 else 2}f}   target {relation} {target:<7,} {verdict}")

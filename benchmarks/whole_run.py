@@ -14,7 +14,7 @@ from typing import NamedTuple
 from gwgbm_workflow.core.atomic import write_text
 from gwgbm_workflow.options import Values
 
-from . import background, photons, qgamma
+from . import background, photons, qgamma, strain
 from . import whole_run_samples as samples
 from .dataset import GAMMA_TRIGGERS, GW_TRIGGERS, SPAN_S
 
@@ -39,17 +39,12 @@ class Stage(NamedTuple):
     their_tool: str = ""
 
 
-def _strain(scratch: Path) -> dict:
-    from . import strain
-
-    return strain.measure(scratch / "strain")
-
-
 PARTS: dict[str, Callable[[Path], dict]] = {
     "photons": lambda scratch: photons.measure(scratch / "photons"),
     "qgamma": qgamma.measure,
     "tenth": lambda scratch: background.search(scratch, "tenth", 0.1),
-    "strain": _strain,
+    "strain": lambda scratch: strain.measure(scratch / "strain"),
+    "gamma-ray map": lambda scratch: {"map_cpu_s": samples.gamma_map_s(scratch)},
     "qg with bayestar": lambda _: {"map_cpu_s": samples.bayestar_s()},
     "run from photons": samples.from_photons,
     "run from triggers": samples.from_triggers,
@@ -59,20 +54,20 @@ PARTS: dict[str, Callable[[Path], dict]] = {
 
 def _gamma_stages(found: dict[str, dict]) -> list[Stage]:
     hourly, run, kde = found["photons"], found["run from photons"], found["qgamma"]
-    maps_s = hourly["search_photons_cpu_s"] * run["share_of_maps"]
+    map_s = found["gamma-ray map"]["map_cpu_s"]
     their_search_s = hourly["official_cpu_s"] - hourly["maps_per_hour"] * hourly["official_map_cpu_s"]
     return [
         Stage(
             "binning and searching photons",
             ("bin_photons", "search_photons"),
-            GBM_HOURS * (hourly["our_cpu_s"] - maps_s),
+            GBM_HOURS * (hourly["our_cpu_s"] - hourly["maps_per_hour"] * map_s),
             PAPERS_GBM_HOURS * their_search_s,
             "Targeted Search",
         ),
         Stage(
             "gamma-ray maps",
             (),
-            GAMMA_TRIGGERS * maps_s / hourly["maps_per_hour"],
+            GAMMA_TRIGGERS * map_s,
             GAMMA_TRIGGERS * hourly["official_map_cpu_s"],
             "Targeted Search",
         ),

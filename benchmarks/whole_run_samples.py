@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
+from gwgbm_workflow.analysis.ingest_gamma import keep_freed_memory
 from gwgbm_workflow.analysis.search_photons import Findings
 from gwgbm_workflow.core.atomic import remove
 from gwgbm_workflow.simulate import files, localising, qg_population
 from gwgbm_workflow.simulate.detectors import Network
 from gwgbm_workflow.sources.gamma.photons import files as photon_files
-from gwgbm_workflow.store import triggers
+from gwgbm_workflow.sources.gamma.photons import sky_maps
+from gwgbm_workflow.store import maps, skies, triggers
 from gwgbm_workflow.workflow.backends import local
 from gwgbm_workflow.workflow.graph import plan
 
@@ -78,20 +80,31 @@ def _qg_tables(folder: Path) -> list[str]:
     return overrides
 
 
-def _share_of_maps(made: plan.Plan) -> float:
-    """Return the share of search_photons that goes to maps, by running it again with a cut that leaves no trigger."""
-    job = next(job for job in made.jobs if job.executable == "search_photons")
-    whole, bare = (run(*job.command, *cut, cwd=made.folder).cpu_s for cut in ((), ("--min-llr", "1e9")))
-    return 1 - bare / whole
+def gamma_map_s(scratch: Path) -> float:
+    """Return the CPU seconds that search_photons spends on a map, timed on the triggers of ``photons.measure``."""
+    (path,) = scratch.glob("photons/run/store/GAMMA_SKIES-*")
+    (stored,) = scratch.glob("photons/run/store/GAMMA_TRIGGERS-*")
+    found, table = triggers.read(stored, "gamma"), skies.read(path, slice(None))[1]
+
+    def draw_all() -> None:
+        with maps.writing_gamma(scratch / "gamma_maps.hdf", None) as writer:
+            for row in range(len(found)):
+                prob = sky_maps.drawn(sky_maps.Sky(**{name: column[row] for name, column in table.items()}))
+                writer.add(prob)
+                sky_maps.position(prob)
+            writer.finish(found.table, "")
+
+    keep_freed_memory()
+    return _cpu_s(draw_all) / len(found)
 
 
 def _loading_s(made: plan.Plan) -> float:
     """Return the CPU seconds in which a job loads an hour of counts."""
-    stored, skies, counts = (
+    stored, sky_files, counts = (
         sorted(made.folder.glob(f"store/{kind}-*")) for kind in ("GAMMA_TRIGGERS", "GAMMA_SKIES", "GBM_COUNTS")
     )
     found = triggers.read(stored[0], "gamma")
-    data = Findings(skies, counts).data_of("", found.row(0))
+    data = Findings(sky_files, counts).data_of("", found.row(0))
     return _cpu_s(lambda: [data.stretch_at(time_us) for time_us in found["time_us"].tolist()]) / photons.HOURS
 
 
@@ -107,7 +120,6 @@ def from_photons(scratch: Path) -> dict:
         "cpu_s": _run(made) | {"make_workflow": making_s},
         "survey_s_per_hour": _cpu_s(lambda: photon_files.find([data / "photons"])) / photons.HOURS,
         "loading_s_per_hour": _loading_s(made),
-        "share_of_maps": _share_of_maps(made),
     }
 
 

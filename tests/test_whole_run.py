@@ -11,7 +11,6 @@ TENTH += ("significance", "sensitivity", "page", "followup", "export_gamma", "ma
 SAMPLES = {
     "photons": {
         "our_cpu_s": 12,
-        "search_photons_cpu_s": 8,
         "maps_per_hour": 200,
         "official_cpu_s": 4600,
         "official_map_cpu_s": 5,
@@ -19,10 +18,10 @@ SAMPLES = {
     "qgamma": {"points": 2 * 780_206, "train_s": 30, "evaluate_s": 6, "sklearn_scaled_s": 360_000},
     "tenth": {"pairs": 1.8e7, "raven_ns": 400_000},
     "strain": {"sparse_cpu_s": 1.8, "pycbc_make_skymap_cpu_s": 36},
+    "gamma-ray map": {"map_cpu_s": 0.01},
     "qg with bayestar": {"map_cpu_s": 18},
     "run from photons": {
         "cpu_s": {"qgamma_injections": 18, "qg_injections": 36, "qg_kde": 180, "inject": 10, "followup": 72},
-        "share_of_maps": 0.25,
         "loading_s_per_hour": 0.1,
         "survey_s_per_hour": 0.05,
     },

@@ -137,6 +137,8 @@ def _overview(pair: Pair) -> list[Item]:
     gw_facts = {"Id": gw["id"]} | _times(pair.value("gw_time"))
     gw_facts |= _texts(pair_tables.gw_properties(search, table["gw_row"])) | {"Template masses (solar)": masses}
     gw_facts |= {"ln BCI": number(gw["log_bci"]), "ln BSN": number(gw["log_bsn"]), "Qg": properties["Qg"]}
+    if isinstance(ratio := gw.get("snr_ratio"), float) and np.isfinite(ratio):
+        gw_facts["SNR in the strain, over the search's"] = number(ratio, ".2f")
     gamma_facts = {"Id": gamma["id"]} | _times(pair.value("gamma_time"))
     gamma_facts |= _texts(pair_tables.gamma_properties(search, table["gamma_row"]))
     gamma_facts |= {"Qγ": properties["Qγ"], "Probability behind the Earth": number(gamma["behind_earth"], ".2g")}

@@ -133,7 +133,7 @@ def test_targeted_search_bins_and_strain_are_shown_at_the_right_times(data, tmp_
     gps, drawn = gbm_files.GPS + 0.25, {}
     frame = write_strain(tmp_path, "H1", gbm_files.GPS - 32, blip_gps=gps - 1.5)
     gw_map = data / "gw/skymaps/S190814bv_bayestar.multiorder.fits"
-    (tmp_path / "gw.csv").write_text(f"gps_time,rho_hat,skymap\n{gps},9,{gw_map}\n")
+    (tmp_path / "gw.csv").write_text(f"gps_time,rho_hat,snr_ratio,skymap\n{gps},9,0.4321,{gw_map}\n")
     (tmp_path / "gw.txt").write_text(f"{gbm_files.GPS - 200} {gbm_files.GPS + 200}\n")
     (ini := tmp_path / "a.ini").write_text(
         "[workflow-gw]\ntriggers = gw.csv\nsegments = gw.txt\n[coinc]\nstatistic = naive-time\n"
@@ -152,6 +152,7 @@ def test_targeted_search_bins_and_strain_are_shown_at_the_right_times(data, tmp_
     page = run_open_box(tmp_path / "run", ini)
 
     assert "no data around this time for L1" in page.text
+    assert re.search(r"SNR in the strain, over the search's\s*0\.43", page.text)
     (mesh,) = drawn["H1"].collections
     row, column = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
     assert mesh.get_coordinates()[row, column].tolist() == [pytest.approx(-1.5, abs=0.02), pytest.approx(150, rel=0.1)]

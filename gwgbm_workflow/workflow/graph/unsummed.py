@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from .plan import Job, Plan
 
 _VERSION = "1.0.0"
-SAME_RESULTS = {"qg_injections": {"9762c23435242902f62f3e5ec27dd1bb", "cdc6af27e98132a76bed00f8ffdaaf99"}}
+SAME_RESULTS = {"qg_injections": {"5f4c3980fb6b88fca5fac3f8f8ea4666"}}
 """By executable, the fingerprints of code that is tested to give what that release gave."""
 
 

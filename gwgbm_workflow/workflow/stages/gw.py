@@ -151,9 +151,13 @@ def _near(strain: Sequence[Frame], start: int, end: int) -> list[Frame]:
     return frames.during(strain, start - _STRAIN_MARGIN_S, end + _STRAIN_MARGIN_S)
 
 
+def decoding_mb(strain: Sequence[Frame]) -> int:
+    """Return the memory for the longest of these frames, which can only be decoded whole."""
+    return int(_MB_PER_FRAME_S * max((frame.end - frame.start for frame in strain), default=0))
+
+
 def _making_memory_mb(config: Config, strain: Sequence[Frame]) -> int:
-    longest_s = max((frame.end - frame.start for frame in strain), default=0)
-    return max(1000 if config["skymap", "localiser"] == "fast" else 1500, 800 + int(_MB_PER_FRAME_S * longest_s))
+    return max(1000 if config["skymap", "localiser"] == "fast" else 1500, 800 + decoding_mb(strain))
 
 
 def map_store_flag(config: Config) -> list[Argument]:

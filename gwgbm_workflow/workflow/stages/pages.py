@@ -4,6 +4,7 @@ import functools
 
 from ...core import digests
 from ...core.atomic import write_text
+from ...formats.frames import read_frames
 from ...options.pages import CLOSED_SECTIONS, OPEN_BACKGROUND, OPEN_FOLLOWUPS
 from ...store.provenance import PROVENANCE_FILE
 from ...store.results import SUMMARY_FILE
@@ -12,7 +13,7 @@ from ..graph import provenance
 from ..graph.box import OPEN_BOX
 from ..graph.nodes import Argument, Graph, In, Node, Out, StagedFile
 from . import photons, resources
-from .gw import map_store_flag, strain_arguments
+from .gw import decoding_mb, map_store_flag, strain_arguments
 from .products import Store
 from .search import ClosedBox, model_arguments
 
@@ -55,7 +56,8 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
         findings, findings_mb = photons.finding_arguments(store.gamma, with_counts=True)
         own += findings
         disk_mb += 15 * pages
-        size_mb = memory_mb + 300 + 500 * bool(strain) + 500 * bool(findings)
+        strain_mb = max(500, decoding_mb(read_frames(config["skymap", "frame-files"]))) if strain else 0
+        size_mb = memory_mb + 300 + strain_mb + 500 * bool(findings)
         own += map_store_flag(config)
         graph.nodes.append(
             Node(
