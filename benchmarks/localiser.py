@@ -23,7 +23,7 @@ from gwgbm_workflow.simulate.detectors import Network
 from . import plain_integral, snr_series
 
 SEED = 1
-INJECTIONS = 500
+INJECTIONS = 1000
 _NETWORK, _TEMPLATE = ["H1", "L1", "V1"], snr_series.TEMPLATES["BNS"]
 _FOUND_SNR = 8.0
 _SCALES = (0.83, 1.0)
@@ -121,7 +121,7 @@ def coverage(plot: Path) -> dict[str, Any]:
     found, figure, names = {}, Figure((10, 5), layout="constrained"), ("sky", "distance")
     for number, (scale, levels) in enumerate(credible_levels(INJECTIONS).items(), 1):
         axes = figure.add_subplot(1, 2, number, projection="pp_plot", title=f"Simulated signals, SNR scale {scale:g}")
-        axes.add_confidence_band(INJECTIONS, color="0.9")
+        axes.add_confidence_band(INJECTIONS, color="0.9", annotate=False)
         for name, values in zip(names, levels, strict=True):
             axes.add_series(values, label=name)
             found[f"{name} at scale {scale:g}"] = {
