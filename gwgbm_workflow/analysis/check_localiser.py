@@ -23,6 +23,9 @@ from ..store import triggers as stored
 from ..store.localiser_check import LocaliserCheck
 from . import ingest_gw, localisers
 
+_MOST_LOG_BSN = 850.0
+"""That of an SNR of 50. For a louder glitch BAYESTAR's table of distances is too coarse to judge ours by."""
+
 
 def spread(loudness: Array, count: int) -> Array:
     """Return up to ``count`` rows at even steps of rank, from the quietest to the loudest. One alone is the median.
@@ -83,8 +86,9 @@ def check(found: TriggerSet, config: Configured, default_store: Path) -> Localis
     maker = ingest_gw.map_maker(options.Values(keys | {("skymap", "localiser"): localisers.FAST}), default_store)
     bayestar = Bayestar(config["skymap", "f-low"], config["skymap", "approximant"])
     agreements, failures = [], []
-    for index in spread(found["log_bsn"], config["skymap", "checked-maps"]):
-        row = found.row(index)
+    eligible = found.take(is_fit) if (is_fit := found["log_bsn"] <= _MOST_LOG_BSN).any() else found
+    for index in spread(eligible["log_bsn"], config["skymap", "checked-maps"]):
+        row = eligible.row(index)
         ours = _used_map(row, maker.store)
         try:
             agreements.append(asdict(compare(ours, _bayestars_map(maker, bayestar, row))))

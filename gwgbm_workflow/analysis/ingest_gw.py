@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core import spans
 from ..core.columns import Array
+from ..core.errors import InputError
 from ..core.options import Configured
 from ..core.spans import Spans
 from ..core.triggers import TriggerSet
@@ -22,8 +23,10 @@ from ..localise.listed import LOCALISERS
 from ..localise.routes import MapMaker, has_search_output
 from ..localise.strain import Strain
 from ..localise.strain_route import Filtering
+from ..localise.waveforms import Waveform
 from ..ranking.overlap import reading_nside
 from ..sources import listed, missing_maps
+from ..sources.gw import approximants
 from ..sources.gw.base import GwSource
 from ..store import maps
 
@@ -67,14 +70,21 @@ def strain_of(config: Configured) -> Strain | None:
     return None
 
 
+def check_waveforms(config: Configured) -> None:
+    """Refuse a waveform of ``[skymap] search-waveform`` that cannot be made."""
+    for name in approximants.names(config["skymap", "search-waveform"] or ()):
+        if not Waveform.standing_for(name).can_be_made():
+            raise InputError(
+                f"{config.where('skymap', 'search-waveform')} names {name}, which PyCBC cannot make here. Correct its "
+                "spelling, put its data file in LAL_DATA_PATH, or name another."
+            )
+
+
 def map_maker(config: Configured, default_store: Path) -> MapMaker:
     """Return what makes maps as ``[skymap]`` says."""
     f_low, approximant, filtering = config["skymap", "f-low"], config["skymap", "approximant"], None
     if strain := strain_of(config):
-        rule = config["skymap", "search-waveform"]
-        if not rule and config.given("skymap", "approximant"):
-            rule = ["TaylorF2:mtotal<4", approximant]
-        filtering = Filtering(strain, f_low, approximant, rule or ())
+        filtering = Filtering(strain, f_low, approximant, config["skymap", "search-waveform"] or ())
     store = config["skymap", "map-store"] or default_store
     localiser = LOCALISERS[config["skymap", "localiser"]](f_low, approximant)
     return MapMaker(localiser, store.absolute(), filtering, config["skymap", "lost-snr"] == "refuse")

@@ -1,7 +1,7 @@
 """SNR series and PSDs from strain, as ``pycbc_make_skymap`` makes them, with the waveform that finds the trigger."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,16 +12,13 @@ from . import spectra
 from .base import MapError, Series, Single, Template
 from .conditioning import SCALE, Conditioned, condition
 from .frame_reader import SAMPLE_RATE, FrameReader
+from .matching import Match, chosen, coincident_peaks, sample, with_shifts
 from .strain import Strain
 from .stretch import AFTER_S, EDGE_S, PAD_S, SHORTEST_S, Stretch, reach
 from .waveforms import Waveform, stretch_length_s
 
 SERIES_HALF_LENGTH = 300
 """Samples of the SNR series kept on each side of the trigger."""
-SEARCH_S = 0.05
-"""How far from a trigger's time its peaks are looked for."""
-BETTER = 1.05
-"""The factor by which another waveform or time must raise the network SNR to be taken."""
 
 NO_DATA = (
     f"the trigger's time is not {EDGE_S} s inside {SHORTEST_S} s of data: the frames are absent there, have a gap, "
@@ -42,6 +39,8 @@ class Request:
     waveforms: Sequence[Waveform]
     """Those that the search may have used, the likeliest first."""
     search_f_low: float = 20.0
+    snrs: Mapping[str, float] = field(default_factory=dict)
+    """Those that the search found, where the trigger tells."""
 
     @property
     def length_s(self) -> int:
@@ -134,62 +133,6 @@ def _detector(strain: Strain, reader: FrameReader, name: str, request: Request) 
     return Detector(condition(raw, stretch, request.f_low), request)
 
 
-def _sample(snr: Series, time: float) -> int:
-    return round((time - snr.start) / snr.step)
-
-
-def _offsets() -> Array:
-    return np.arange(-round(SEARCH_S * SAMPLE_RATE), round(SEARCH_S * SAMPLE_RATE) + 1)
-
-
-def coincident_peaks(snrs: Mapping[str, Series], time: float) -> dict[str, float]:
-    """Return the detectors' times near ``time`` that give the largest network SNR and that one wave can explain.
-
-    Each detector's own highest peak would not do: for a weak trigger it is often noise, too far from the others.
-    """
-    import lal
-
-    offsets = _offsets()
-    near = {name: np.abs(snr.values[_sample(snr, time) + offsets]) ** 2 for name, snr in snrs.items()}
-    names = sorted(near, key=lambda name: -near[name].max())[:3]  # the search grows as a power of their number
-    grid = np.ix_(*[offsets] * len(names))
-    power = sum(np.ix_(*(near[name] for name in names)))
-    for i, first in enumerate(names):
-        for j, second in enumerate(names[:i]):
-            sites = (lal.cached_detector_by_prefix[name] for name in (first, second))
-            allowed_s = 1e-9 * lal.LightTravelTime(*sites) + 0.002
-            power = power * (np.abs(grid[i] - grid[j]) <= allowed_s * SAMPLE_RATE)
-    best = np.unravel_index(np.argmax(power), np.shape(power))
-    return {name: time + float(offsets[at]) / SAMPLE_RATE for name, at in zip(names, best, strict=True)}
-
-
-def _shifted_together(snrs: Mapping[str, Series], times: Mapping[str, float]) -> dict[str, float]:
-    """Move all detectors' times by the one amount that gives the largest network SNR.
-
-    Waveforms differ in their time 0, by the same amount in every detector.
-    """
-    offsets = _offsets()
-    power = sum(np.abs(snrs[name].values[_sample(snrs[name], at) + offsets]) ** 2 for name, at in times.items())
-    return {name: at + float(offsets[np.argmax(power)]) / SAMPLE_RATE for name, at in times.items()}
-
-
-@dataclass(frozen=True)
-class Match:
-    """One waveform's SNR series, and the times in them of the detectors that triggered."""
-
-    waveform: Waveform
-    spectrum: Array
-    snrs: Mapping[str, Series]
-    peaks: Mapping[str, float]
-
-    def snr(self, name: str) -> float:
-        return float(abs(self.snrs[name].values[_sample(self.snrs[name], self.peaks[name])]))
-
-    @property
-    def network_snr(self) -> float:
-        return float(np.linalg.norm([self.snr(name) for name in self.peaks]))
-
-
 class Filtered:
     """A trigger's data in the detectors that triggered, and in each other one that was observing."""
 
@@ -205,40 +148,40 @@ class Filtered:
             raise MapError(f"in every detector {NO_DATA}")
 
     def matches(self, waveform: Waveform) -> list[Match]:
-        """Filter with a waveform. Return the match at the trigger's times, and then any at the best common shift."""
+        """Filter with a waveform, and return the choices of times that it offers."""
         request = self.request
         spectrum = waveform.spectrum(request.template, request.f_low, request.length_s)
         snrs = {name: detector.snr(spectrum) for name, detector in self.detectors.items()}
+        shares = {name: detector.share_in_band(spectrum) for name, detector in self.detectors.items()}
         if times := {name: at for name, at in request.times.items() if at is not None}:
-            choices = [times, _shifted_together(snrs, times)]
-        else:
-            choices = [coincident_peaks({name: snrs[name] for name in request.times or snrs}, request.time)]
-        return [Match(waveform, spectrum, snrs, peaks) for peaks in choices]
+            return with_shifts(Match(waveform, spectrum, snrs, times, shares), self._reported(times))
+        peaks = coincident_peaks({name: snrs[name] for name in request.times or snrs}, request.time)
+        return [Match(waveform, spectrum, snrs, peaks, shares)]
+
+    def _reported(self, detectors: Collection[str]) -> dict[str, float]:
+        return {name: snr for name, snr in self.request.snrs.items() if name in detectors}
 
     @cached_property
     def best(self) -> Match:
-        """The first waveform at the trigger's own times, unless another waveform or time finds clearly more SNR."""
+        """The waveform and the times that find the trigger."""
         found: list[Match] = []
         errors = []
         for waveform in self.request.waveforms:
             try:
-                matches = self.matches(waveform)
+                found += self.matches(waveform)
             except (RuntimeError, ValueError) as error:  # its data file is absent, or the template beyond its range
                 errors.append(error)
-            else:
-                found += matches[-1:] if waveform.stands_in else matches
         if not found:
             names = " or ".join(waveform.name for waveform in self.request.waveforms)
             raise MapError(f"its template could not be made with {names}") from errors[0]
-        loudest = max(found, key=lambda match: match.network_snr)
-        return loudest if loudest.network_snr > BETTER * found[0].network_snr else found[0]
+        return chosen(found, self._reported(set.intersection(*(set(match.peaks) for match in found))))
 
     def singles(self) -> list[Single]:
         """Return what each detector saw, for the localiser."""
         match, singles = self.best, []
         mean_time = float(np.mean(list(match.peaks.values())))
         for name, snr in match.snrs.items():
-            at = _sample(snr, match.peaks.get(name, mean_time))
+            at = sample(snr, match.peaks.get(name, mean_time))
             first = at - SERIES_HALF_LENGTH
             values = snr.values[first : at + SERIES_HALF_LENGTH + 1].copy()
             peak = snr.values[at]

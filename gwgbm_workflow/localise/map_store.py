@@ -15,7 +15,7 @@ from ..core.atomic import replacing
 from ..core.errors import InputError
 
 FORMAT_VERSION = 1
-SAME_MAPS = {"0abfd8806c982d0a01b3d604f2116fc4", "b7db2db04167415c98469ed1dd17a2bd"}
+SAME_MAPS = {"0abfd8806c982d0a01b3d604f2116fc4", "5f475bd73ad3a70e9c75a2e8ce901f28"}
 """Fingerprints of code that is tested to make the first release's maps. They enter no name, so those maps are found."""
 
 _LIBRARIES = ("ligo.skymap", "pycbc")

@@ -36,8 +36,13 @@ class Found:
     """The part of the search's SNR that lies above our lowest frequency."""
 
 
-def _is_lost(ours: float, theirs: float, share: float) -> bool:
-    return ours < _LEAST_SHARE * share * theirs - _SIGMAS * math.sqrt(1 - (_OVERLAP * share) ** 2)
+def _is_lost(ours: float, theirs: float, share: float, sigmas: float = _SIGMAS) -> bool:
+    return ours < _LEAST_SHARE * share * theirs - sigmas * math.sqrt(1 - (_OVERLAP * share) ** 2)
+
+
+def resembles(ours: float, theirs: float, share: float) -> bool:
+    """Say whether a peak at another time can be the search's. It is one of many tried, so its margins are narrow."""
+    return not (_is_lost(ours, theirs, share, sigmas=1) or _is_lost(theirs, ours, share, sigmas=1))
 
 
 def compare(found: Mapping[str, Found], snrs: Mapping[str, float], rho_hat: float) -> tuple[float, list[str]]:

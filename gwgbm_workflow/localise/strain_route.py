@@ -12,12 +12,15 @@ from ..core.spans import SECOND
 from ..formats import frames
 from ..sources.gw import approximants
 from .base import Single, Template
-from .filtering import BETTER, Filtered, Match, Request
+from .filtering import Filtered, Request
 from .frame_reader import FrameReader
+from .matching import BETTER, Match
 from .snr_check import Found
 from .strain import Strain
 from .stretch import reach
 from .waveforms import USUAL, Waveform
+
+_SMALL_SHIFT_S = 0.005
 
 
 def detectors_of(row: Mapping[str, Any]) -> list[str]:
@@ -67,9 +70,10 @@ class Record:
     waveform: str
     is_moved: bool
     found: Mapping[str, Found]
+    shift_s: float
 
     def cards(self) -> dict[str, Any]:
-        cards: dict[str, Any] = {"FILTER": self.waveform, "ATEDGE": self.is_moved}
+        cards: dict[str, Any] = {"FILTER": self.waveform, "ATEDGE": self.is_moved, "SHIFT": self.shift_s}
         for name, found in self.found.items():
             cards |= {f"SNR_{name}": found.snr, f"BAND_{name}": found.share}
         return cards
@@ -78,11 +82,13 @@ class Record:
     def from_header(cls, header: Mapping[str, Any]) -> "Record":
         names = [card.removeprefix("SNR_") for card in header if card.startswith("SNR_")]
         found = {name: Found(header[f"SNR_{name}"], header[f"BAND_{name}"]) for name in names}
-        return cls(header["FILTER"], header["ATEDGE"], found)
+        return cls(header["FILTER"], header["ATEDGE"], found, header["SHIFT"])
 
     def remarks(self) -> list[str]:
         """Return what the closed-box page counts."""
         remarks = [f"strain was filtered with {self.waveform}"]
+        if abs(self.shift_s) > _SMALL_SHIFT_S:
+            remarks.append(f"SNR peaks over {1000 * _SMALL_SHIFT_S:g} ms from the trigger's time")
         return [*remarks, "strain is near an edge of the data"] if self.is_moved else remarks
 
 
@@ -98,6 +104,7 @@ class StrainRoute:
             filtering.f_low,
             filtering.waveforms(row, template),
             _positive(row, "f_lower") or Request.search_f_low,
+            search_snrs(row),
         )
 
     @cached_property
@@ -119,8 +126,10 @@ class StrainRoute:
 
     def _record(self, match: Match) -> Record:
         detectors = self._filtered.detectors
-        found = {name: Found(match.snr(name), detectors[name].share_in_band(match.spectrum)) for name in match.peaks}
-        return Record(match.waveform.name, any(detector.is_moved for detector in detectors.values()), found)
+        found = {name: Found(match.snr(name), match.shares[name]) for name in match.peaks}
+        return Record(
+            match.waveform.name, any(detector.is_moved for detector in detectors.values()), found, match.shift_s
+        )
 
     def record(self) -> Record:
         return self._record(self._filtered.best)
@@ -151,4 +160,4 @@ class StrainRoute:
             return None
         waveform = Waveform(request.template.waveform(self.filtering.approximant))
         match = filtered.matches(waveform)[0]
-        return None if BETTER * match.network_snr < filtered.best.network_snr else self._record(match)
+        return None if (1 + BETTER) * match.network_snr < filtered.best.network_snr else self._record(match)

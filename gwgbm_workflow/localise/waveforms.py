@@ -1,6 +1,7 @@
 """The templates with which strain is filtered."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,14 @@ class Waveform:
     def stands_in(self) -> bool:
         """Whether its time 0 differs from that of the search's waveform."""
         return self.name in _IN_TIME_DOMAIN.values()
+
+    def can_be_made(self) -> bool:
+        """Try it on black holes, and then on neutron stars, since some models take only one kind."""
+        for template in Template(10, 10), Template(1.4, 1.4):
+            with suppress(RuntimeError, ValueError):
+                self.spectrum(template, 40, 32)
+                return True
+        return False
 
     def spectrum(self, template: Template, f_low: float, duration_s: int) -> Array:
         """Return the template, on any scale, from 0 Hz to 1024 Hz in steps of ``1 / duration_s``."""

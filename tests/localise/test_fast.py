@@ -242,6 +242,7 @@ def test_the_api_has_the_arguments_of_localize(upload):
         ({"min_distance": 10}, "no other min_distance"),
         ({"prior_distance_power": 0}, "no other prior_distance_power"),
         ({"max_distance": 1}, "must end between"),
+        ({"max_distance": 1e6}, "must end between"),
         ({"f_low": -1}, "f_low must be"),
         ({"f_high_truncate": 2}, "up to 1"),
         ({"waveform": "Unheard"}, "cannot make the waveform Unheard"),

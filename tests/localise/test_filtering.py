@@ -1,10 +1,13 @@
 """Reading, conditioning and filtering simulated strain: against PyCBC, at the edges of data, and with waveforms."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 from gwgbm_workflow import options
 from gwgbm_workflow.analysis import ingest_gw
+from gwgbm_workflow.core.errors import InputError
 from gwgbm_workflow.core.triggers import TriggerSet
 from gwgbm_workflow.localise import failures, frame_reader, snr_check
 from gwgbm_workflow.localise.base import MapError, Template
@@ -168,6 +171,7 @@ def localised(spinning, store, keys=(), **columns):
     ("keys", "columns"),
     [
         ({}, {}),
+        ({"approximant": "IMRPhenomPv2"}, {"approximant": "SEOBNRv4_ROM"}),
         ({}, {"approximant": "SEOBNRv4_ROM"}),
         ({}, {"approximant": "SEOBNRv5_ROM"}),  # whose data file is absent, and which has no stand-in
         ({}, {"approximant": "SPAtmplt"}),  # which the search's command line overrode
@@ -177,15 +181,15 @@ def localised(spinning, store, keys=(), **columns):
 def test_a_spinning_template_keeps_its_snr(spinning, tmp_path, monkeypatch, keys, columns):
     bayestar = QuickBayestar(monkeypatch)
     found = localised(spinning, tmp_path, keys, **columns)
-    assert found.remarks == {"strain was filtered with SEOBNRv4_opt": 1, snr_check.COMPARED: 1}
+    counted = "strain was filtered with SEOBNRv4_opt", "SNR peaks over 5 ms from the trigger's time", snr_check.COMPARED
+    assert found.remarks == dict.fromkeys(counted, 1)
     assert found["snr_ratio"][0] == pytest.approx(1, abs=0.1)
     hanford, livingston = bayestar.calls[0]
     assert livingston.time - hanford.time == pytest.approx(spinning[1]["L1_time"] - spinning[1]["H1_time"], abs=1e-5)
 
 
-@pytest.mark.parametrize("keys", [{"search-waveform": ["IMRPhenomD"]}, {"approximant": "IMRPhenomPv2"}])
-def test_the_users_waveform_is_used_and_its_loss_is_reported_or_refused(spinning, tmp_path, monkeypatch, capsys, keys):
-    bayestar = QuickBayestar(monkeypatch)
+def test_the_users_waveform_is_used_and_its_loss_is_reported_or_refused(spinning, tmp_path, monkeypatch, capsys):
+    bayestar, keys = QuickBayestar(monkeypatch), {"search-waveform": ["IMRPhenomD"]}
     for _ in "made", "reused":
         found = localised(spinning, tmp_path, keys)
         assert found["snr_ratio"][0] < 0.75
@@ -196,6 +200,39 @@ def test_the_users_waveform_is_used_and_its_loss_is_reported_or_refused(spinning
     refused = localised(spinning, tmp_path, keys | {"lost-snr": "refuse"})
     assert (len(refused), refused.dropped) == (0, {failures.FAILED: 1})
     assert "lost-snr = refuse" in refused.notes[-1]
+
+
+def best_match(paths, at_s, template, snrs):
+    strain = Strain.from_files(paths, [f"{name}:SIM" for name in snrs])
+    waveforms = [Waveform("IMRPhenomD"), Waveform.standing_for("SEOBNRv4_ROM")]
+    request = Request(T0 + at_s, dict.fromkeys(snrs, T0 + at_s), template, 30, waveforms, 30, snrs)
+    return Filtered(strain, FrameReader(), request).best
+
+
+@pytest.mark.parametrize(("glitch_s", "height"), [(0.04, 1.2e-21), (-0.04, 1.2e-21)])
+def test_a_louder_glitch_nearby_does_not_draw_a_trigger_away(tmp_path, glitch_s, height):
+    heavy = Template(40.0, 30.0)
+    values = noise(1, 192) + signal(heavy, "IMRPhenomD", 150, 7, 192) + glitch(150 + glitch_s, height, 192)
+    paths = [write(tmp_path, "H1", values)]
+    plain = filtered(paths, 150, heavy).best
+    assert max(plain.shifted(step / 2048).snr("H1") for step in range(-102, 103)) > 1.2 * plain.snr("H1")
+
+    best = best_match(paths, 150, heavy, {"H1": plain.snr("H1") + 0.2})
+    assert (best.waveform.name, best.shift_s) == ("IMRPhenomD", 0)
+
+
+def test_noise_seldom_passes_for_a_weak_trigger_that_is_not_in_the_strain(tmp_path):
+    """At one time, noise exceeds the limit of 3.15 once in 140. The loudest of all shifts does so every other time."""
+    paths = [write(tmp_path, "H1", noise(3, 192))]
+    found = [Found(best_match(paths, at_s, BBH, {"H1": 5.0}).snr("H1"), 1.0) for at_s in range(130, 160, 2)]
+    assert sum(snr_check.LOST not in snr_check.compare({"H1": each}, {"H1": 5.0}, np.nan)[1] for each in found) <= 2
+
+
+@pytest.mark.parametrize(("name", "exists"), [("SPAtmplt", True), ("SEOBNRv4_ROM", True), ("SEOBNRv4ROM", False)])
+def test_a_waveform_that_cannot_be_made_is_known_in_advance(name, exists):
+    config = options.Values({("skymap", "search-waveform"): ["TaylorF2:mtotal<4", f"{name}:else"]})
+    with nullcontext() if exists else pytest.raises(InputError, match=f"search-waveform names {name}"):
+        ingest_gw.check_waveforms(config)
 
 
 def test_one_detectors_loss_shows_beside_a_loud_one_and_rho_hat_serves_without_snrs():

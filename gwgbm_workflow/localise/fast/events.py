@@ -14,7 +14,7 @@ from .templates import squared_amplitude
 def _single(given: Any, with_series: bool) -> Single:
     try:
         psd = given.psd
-    except (AttributeError, KeyError):  # ligo.skymap reads it only now
+    except (AttributeError, KeyError, OSError):  # ligo.skymap reads it only now
         psd = None
     if psd is None:
         raise MapError(f"it has no {given.detector} PSD. Open it with psd_file, which may be the coinc file itself")

@@ -90,7 +90,8 @@ class _Likelihood:
         if peaks @ peaks > radial.MAX_POWER / 2:
             raise MapError(f"the network SNR is above {math.sqrt(radial.MAX_POWER / 2) / snr_scale:,.0f}")
         reach = snr_scale * window.horizons_mpc / edge_mpc
-        if not _LEAST_REACH <= (best := np.linalg.norm(reach)) <= (most := math.sqrt(radial.EDGE_POWERS[1])):
+        best, most = np.linalg.norm(reach), math.sqrt(radial.EDGE_POWERS[1])
+        if not _LEAST_REACH <= best <= most:
             low, high = edge_mpc * best / most, edge_mpc * best / _LEAST_REACH
             raise MapError(f"the prior on distance must end between {low:.4g} and {high:.4g} Mpc for these detectors")
 

@@ -17,6 +17,15 @@ def term(text: str) -> str:
     return bare
 
 
+def names(rule: Sequence[str]) -> list[str]:
+    """Return the waveforms in a rule whose terms are valid.
+
+    >>> names(["0:1.73:TaylorF2", "SEOBNRv4_ROM:else"])
+    ['TaylorF2', 'SEOBNRv4_ROM']
+    """
+    return [text.split(":")[-1 if _RANGE.fullmatch(text) else 0] for text in rule]
+
+
 def chosen(rule: Sequence[str], mass1: float, mass2: float) -> str:
     """Return the waveform of the first term that applies, or nothing if none does or the rule is not understood.
 

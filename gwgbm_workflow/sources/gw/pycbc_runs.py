@@ -120,7 +120,8 @@ def _as_configured(templates: Table, options: dict[str, str]) -> Table:
     """Return the templates with the waveform and the lowest frequency that override the bank's."""
     masses = list(zip(templates["mass1"].tolist(), templates["mass2"].tolist(), strict=True))
     if rule := [word.strip("'\"") for word in options.get("approximant", "").split()]:
-        templates = templates | {"approximant": np.array([approximants.chosen(rule, *pair) for pair in masses], str)}
+        chosen = np.array([approximants.chosen(rule, *pair) for pair in masses], str)
+        templates = templates | {"approximant": np.where(chosen != "", chosen, templates.get("approximant", ""))}
     cutoff = options.get("low-frequency-cutoff", "")
     if "enable-bank-start-frequency" not in options and re.fullmatch(r"\d+\.?\d*", cutoff):
         templates = templates | {"f_lower": np.full(len(masses), float(cutoff))}

@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from .plan import Job, Plan
 
 _VERSION = "1.0.0"
-SAME_RESULTS = {"qg_injections": {"5f4c3980fb6b88fca5fac3f8f8ea4666"}}
+SAME_RESULTS = {"qg_injections": {"7c7c48c8a602388b11e6101a1a57428b"}}
 """By executable, the fingerprints of code that is tested to give what that release gave."""
 
 

@@ -46,6 +46,9 @@ def _check_strain(config: Config) -> list[str]:
     detectors = [channel[:2] for channel in config["skymap", "channel-name"] or ()]
     if bool(detectors) != bool(config["skymap", "frame-files"]):
         problems.append("[skymap] frame-files and channel-name go together. Give both, or neither.")
+    for key in "search-waveform", "lost-snr":
+        if config.given("skymap", key) and not config["skymap", "frame-files"]:
+            problems.append(f"{config.where('skymap', key)} acts only on strain. Remove it, or give frame-files.")
     if len(set(detectors)) < len(detectors):
         problems.append(f"{config.where('skymap', 'channel-name')} names a detector twice. Give each one channel.")
     for path in config["skymap", "science-segments"] or ():
@@ -59,6 +62,7 @@ def _check_strain(config: Config) -> list[str]:
 
 def survey(config: Config) -> Preview:
     ingest_gw.check_channels(config)
+    ingest_gw.check_waveforms(config)
     source = ingest_gw.source_of(config)
     return preview.of_gw(source, source.survey())
 
