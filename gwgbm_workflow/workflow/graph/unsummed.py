@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from .plan import Job, Plan
 
 _VERSION = "1.0.0"
-SAME_RESULTS = {"qg_injections": {"7c7c48c8a602388b11e6101a1a57428b"}}
+SAME_RESULTS = {"qg_injections": {"cc5d66603bdc452f37789606c96ecb99"}}
 """By executable, the fingerprints of code that is tested to give what that release gave."""
 
 
