@@ -34,8 +34,9 @@ def _positive(row: Mapping[str, Any], name: str) -> float | None:
 
 
 def search_snrs(row: Mapping[str, Any]) -> dict[str, float]:
-    """Return the SNR that the search found in each detector, where the trigger tells."""
-    return {name: snr for name in detectors_of(row) if (snr := _positive(row, f"{name}_snr"))}
+    """Return the search's SNR in each detector, where the trigger tells. A table's names are lower-case."""
+    found = {name: _positive(row, f"{name}_snr") or _positive(row, f"{name.lower()}_snr") for name in detectors_of(row)}
+    return {name: snr for name, snr in found.items() if snr}
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ from gwgbm_workflow.localise.filtering import Filtered, Request
 from gwgbm_workflow.localise.frame_reader import FrameReader
 from gwgbm_workflow.localise.snr_check import Found
 from gwgbm_workflow.localise.strain import Strain
+from gwgbm_workflow.localise.strain_route import search_snrs
 from gwgbm_workflow.localise.waveforms import Waveform
-from tests.gw_files import QuickBayestar
+from tests.gw_files import QuickBayestar, read_gw
 from tests.strain_files import T0, curve, glitch, noise, pycbc_filter, signal, write
 
 BNS, BBH, SPINNING = Template(1.4, 1.35), Template(12.0, 9.0), Template(23.08, 1.06, 0.94)
@@ -200,6 +201,13 @@ def test_the_users_waveform_is_used_and_its_loss_is_reported_or_refused(spinning
     refused = localised(spinning, tmp_path, keys | {"lost-snr": "refuse"})
     assert (len(refused), refused.dropped) == (0, {failures.FAILED: 1})
     assert "lost-snr = refuse" in refused.notes[-1]
+
+
+def test_a_tables_snrs_are_read_in_any_letter_case(tmp_path):
+    (tmp_path / "gw.csv").write_text(f"gps_time,ifos,H1_snr,L1_SNR,v1_snr\n{T0 + 5},H1L1V1,8.5,6,\n")
+    (tmp_path / "on.txt").write_text(f"{T0} {T0 + 10}\n")
+    found = read_gw(tmp_path, "--triggers", tmp_path / "gw.csv", "--segments", tmp_path / "on.txt")
+    assert search_snrs(found.row(0)) == {"H1": 8.5, "L1": 6}
 
 
 def best_match(paths, at_s, template, snrs):
