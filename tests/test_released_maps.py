@@ -4,9 +4,9 @@ Today's code must be listed as giving the same results. If you changed it and on
 fingerprint to the list. If the results differ too, empty the list.
 """
 
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -95,7 +95,8 @@ def test_its_wrong_maps_are_made_again(tmp_path, capsys):
     strain = ["--frame-files", *tmp_path.glob("*.gwf"), "--channel-name", "H1:SIM", "L1:SIM"]
     then, table = unpack(RELEASES[1], tmp_path / "code"), ["--triggers", "gw.csv", "--segments", "on.txt"]
     run("read_gw", *table, "--output-file", "gw.hdf", cwd=tmp_path, **then)
-    command = [digest_localiser.__file__, shutil.which("gwgbm_skymap"), "--gw-file", "gw.hdf", *strain]
+    executable = Path(sys.executable).with_name("gwgbm_skymap")
+    command = [digest_localiser.__file__, executable, "--gw-file", "gw.hdf", *strain]
     subprocess.run([sys.executable, *command, "--output-triggers", "then.hdf"], cwd=tmp_path, check=True, **then)
     released = set(map(str, tmp_path.glob("skymaps/*/*.fits")))
     assert len(released) == 3
