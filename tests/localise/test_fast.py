@@ -178,6 +178,18 @@ def test_the_distance_layers_are_those_of_ligo_skymap(mean, share):
     assert mu == pytest.approx(their_mu, abs=1e-4 * mean) and np.array(others) == pytest.approx(np.array(theirs), 1e-4)
 
 
+def test_no_pixel_spoils_the_distance_of_the_whole_map():
+    """For a few of these widths ligo.skymap's own DISTNORM is infinite, and then any sum over pixels is NaN."""
+    from ligo.skymap.distance import conditional_cdf
+
+    width = np.append(np.linspace(57.35, 57.45, 100_001), 81.0859820687554)
+    mean = np.append(np.full(100_001, 100.0), 141.50735929155206)
+    mu, sigma, norm = layers(mean, width)
+    fitted = np.isfinite(mu)
+    assert np.isfinite(norm).all() and not norm[~fitted].any() and fitted[:30_000].mean() > 0.9
+    assert conditional_cdf(5000, mu[fitted], sigma[fitted], norm[fitted]) == pytest.approx(1, abs=0.01)
+
+
 def spoil_series(change):
     return lambda single: replace(single, snr_series=replace(single.snr_series, **change(single.snr_series)))
 

@@ -16,6 +16,10 @@ from .window import F_HIGH_TRUNCATE, band, window
 
 _SHARES = np.linspace(0.001, 0.45, 2000)
 """Widths of distance, over its mean, between which the layers change smoothly."""
+_LEAST_MU_OVER_SIGMA = -35
+"""Below this DISTNORM can overflow. ligo.skymap's search now and then ends there, for the widest distances."""
+_NO_DISTANCE = np.array([[np.inf], [1], [0]])
+"""The layers that ligo.skymap gives a pixel whose distance it cannot fit."""
 
 
 @functools.cache
@@ -29,6 +33,7 @@ def layers(mean: Array, width: Array) -> Array:
     found = np.array([np.interp(share, _SHARES, layer) for layer in _unit_layers()]) * [mean, mean, mean**-2]
     beyond = (share < _SHARES[0]) | (share > _SHARES[-1])
     found[:, beyond] = moments_to_parameters(mean[beyond], width[beyond])
+    found[:, found[0] < _LEAST_MU_OVER_SIGMA * found[1]] = _NO_DISTANCE
     return found
 
 

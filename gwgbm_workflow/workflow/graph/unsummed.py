@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from .plan import Job, Plan
 
 _VERSION = "1.0.0"
-SAME_RESULTS = {"qg_injections": {"cc5d66603bdc452f37789606c96ecb99"}}
+SAME_RESULTS = {"qg_injections": {"5ff36d57860f93d2292be5dca40d9258"}}
 """By executable, the fingerprints of code that is tested to give what that release gave."""
 
 
