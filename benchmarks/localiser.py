@@ -3,7 +3,7 @@
 import logging
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -86,32 +86,48 @@ def loud_glitches() -> list[dict[str, Any]]:
     return [_compare("loud glitch", snr_series.glitch(rng, _NETWORK[:2], _TEMPLATE, snr)) for snr in (60, 100, 300)]
 
 
-def credible_levels(count: int, seed: int = SEED) -> dict[float, Array]:
-    """Return by SNR scale the probability searched before each source is found: on the sky, and in distance.
-
-    Sources are drawn from the localiser's own prior and kept by what was observed, so the levels of a right posterior
-    are uniform.
-    """
-    from astropy.coordinates import SkyCoord
-    from ligo.skymap import distance, moc
-    from ligo.skymap.postprocess import crossmatch
-
-    rng, levels = np.random.default_rng(seed), {scale: [] for scale in _SCALES}
+def _injections(count: int, seed: int) -> Iterator[tuple[snr_series.Source, Event]]:
+    """Draw sources from the localiser's own prior, and keep them by what was observed."""
+    rng = np.random.default_rng(seed)
     edge_mpc = max(snr_series.horizon(name, _TEMPLATE) for name in _NETWORK) / 4
-    while len(levels[1.0]) < count:
+    while count:
         source = snr_series.Source.random(rng, edge_mpc)
         if np.linalg.norm([source.snr(name, _TEMPLATE) for name in _NETWORK]) < _FOUND_SNR - 4.5:
             continue  # noise all but never makes up so much
         event = snr_series.observe(rng, source, _NETWORK, _TEMPLATE)
         if snr_series.network_snr(event) >= _FOUND_SNR:
-            place = SkyCoord(source.ra, source.dec, unit="rad")
-            for scale, found in levels.items():
-                its_map = api.localise(plain_integral.for_ligo_skymap(event), "TaylorF2", rescale_loglikelihood=scale)
-                prob = its_map["PROBDENSITY"] * moc.uniq2pixarea(its_map["UNIQ"])
-                layers = (its_map[name] for name in ("DISTMU", "DISTSIGMA", "DISTNORM"))
-                nearer = float(distance.marginal_cdf(source.distance, prob, *layers))
-                found.append((float(crossmatch(its_map["UNIQ", "PROBDENSITY"], place).searched_prob), nearer))
-    return {scale: np.array(found).T for scale, found in levels.items()}
+            count -= 1
+            yield source, event
+
+
+def _levels(localise: Callable, source: snr_series.Source, event: Event, scale: float) -> tuple[float, float]:
+    """Return the probability searched before the source is found: on the sky, and in distance."""
+    from astropy.coordinates import SkyCoord
+    from ligo.skymap import distance, moc
+    from ligo.skymap.postprocess import crossmatch
+
+    its_map = localise(plain_integral.for_ligo_skymap(event), "TaylorF2", rescale_loglikelihood=scale)
+    prob = its_map["PROBDENSITY"] * moc.uniq2pixarea(its_map["UNIQ"])
+    layers = (its_map[name] for name in ("DISTMU", "DISTSIGMA", "DISTNORM"))
+    searched = crossmatch(its_map["UNIQ", "PROBDENSITY"], SkyCoord(source.ra, source.dec, unit="rad")).searched_prob
+    return float(searched), float(distance.marginal_cdf(source.distance, prob, *layers))
+
+
+def credible_levels(count: int, seed: int = SEED) -> dict[float, Array]:
+    """Return by SNR scale the levels of the injections on the sky and in distance. A right posterior's are uniform."""
+    injections = list(_injections(count, seed))
+    return {scale: np.array([_levels(api.localise, *each, scale) for each in injections]).T for scale in _SCALES}
+
+
+def levels_beside_bayestar(count: int = 20) -> dict[str, list[float]]:
+    """Return the median and the greatest distance between our levels and BAYESTAR's, for the first injections."""
+    from ligo.skymap.bayestar import localize
+
+    gaps = [
+        np.subtract(_levels(api.localise, *each, 1.0), _levels(localize, *each, 1.0))
+        for each in _injections(count, SEED)
+    ]
+    return dict(zip(("sky", "distance"), np.percentile(np.abs(gaps), [50, 100], 0).T.tolist(), strict=True))
 
 
 def coverage(plot: Path) -> dict[str, Any]:
@@ -155,7 +171,7 @@ def measure(scratch: Path) -> dict[str, Any]:
     logging.getLogger("BAYESTAR").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):  # BAYESTAR's, about detectors that did not trigger
         found = side_by_side() | {"loud_glitches": loud_glitches(), "coarse": coarse_setting()}
-        return found | {"coverage": coverage(scratch / "pp.png")}
+        return found | {"coverage": coverage(scratch / "pp.png"), "levels_beside_bayestar": levels_beside_bayestar()}
 
 
 def targets(found: dict[str, Any]) -> list[tuple[str, float, str, float]]:
