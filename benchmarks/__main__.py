@@ -15,7 +15,7 @@ from pathlib import Path
 from . import background, checking, localiser, photons, qgamma, reading, scaling, strain, whole_run
 
 PARTS = ("slides", "reading", "qgamma", "localiser", "strain", "scaling", "checking", "photons", "whole-run")
-_DISK_GB = {False: 5, True: 30}
+_DISK_GB = {False: 8, True: 35}
 
 
 def measure(scratch: Path, parts: list[str], full: bool, all_shifts: bool) -> dict[str, dict]:
