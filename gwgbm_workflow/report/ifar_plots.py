@@ -49,5 +49,5 @@ def count_against_ifar(pairs: Table, curve: Table, label: str) -> Figure:
     for n, grey in (1, "0.72"), (2, "0.82"), (3, "0.91"):
         low, high = np.maximum(curve[f"low_{n}"], 1e-3), np.maximum(curve[f"high_{n}"], 1e-3)
         axes.fill_between(curve["ifar_yr"], low, high, step="mid", color=grey, zorder=-n, label=f"{n} sigma")
-    axes.legend(loc="lower left")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure
