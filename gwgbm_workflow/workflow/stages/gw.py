@@ -105,10 +105,14 @@ def _strain_arguments(graph: Graph, config: Config, listed: Sequence[Frame], nam
     return ["--frame-files", cache, *config.flags("skymap", "channel-name")]
 
 
-def strain_arguments(graph: Graph, config: Config) -> list[Argument]:
-    """Return the flags by which an in-place node finds all the strain; none if there is no strain."""
-    paths = config["skymap", "frame-files"]
-    return _strain_arguments(graph, config, frames.read_frames(paths), "GW_FRAMES") if paths else []
+def listed_frames(config: Config) -> list[Frame]:
+    """Return the frames of ``[skymap] frame-files``; none if there is no strain."""
+    return frames.read_frames(config["skymap", "frame-files"] or ())
+
+
+def strain_arguments(graph: Graph, config: Config, listed: Sequence[Frame]) -> list[Argument]:
+    """Return the flags by which an in-place node finds all the ``listed_frames``; none if there is no strain."""
+    return _strain_arguments(graph, config, listed, "GW_FRAMES") if config["skymap", "frame-files"] else []
 
 
 def _check_strain_serves(config: Config, unmapped: TriggerSet, strain: Sequence[Frame]) -> None:
@@ -204,7 +208,7 @@ def _maps_between(found: TriggerSet, start: int, end: int) -> Array:
 
 
 def _add_blocks(graph: Graph, config: Config, grid: Grid, read: str, tag: str, prepare: bool) -> Ingest:
-    found, strain = grid.preview, frames.read_frames(config["skymap", "frame-files"] or ())
+    found, strain = grid.preview, listed_frames(config)
     assert isinstance(found.source, GwSource)
     seen = _checked_maps(config, found.source, with_reach(found.seen, grid.out_of_reach), strain)
     if prepare:

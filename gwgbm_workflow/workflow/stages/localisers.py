@@ -11,7 +11,7 @@ from ...search.settings import Settings
 from ...store import models
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
-from .gw import map_store_flag, strain_arguments
+from .gw import listed_frames, map_store_flag, strain_arguments
 from .products import Ingest
 
 _NOT_COPIED = ("localiser", "max-failed-fraction", "map-store", "frame-files", "channel-name")
@@ -50,7 +50,7 @@ def add_check(graph: Graph, config: Config, source: Ingest) -> Ingest:
     first, output = making[0], config.own("store/LOCALISER_CHECK.hdf")
     arguments: list[Argument] = ["--gw-file", In(first.inputs[0])]
     arguments += ["--block-files", *(In(node.outputs[0]) for node in making)]
-    arguments += [*map_store_flag(config), *strain_arguments(graph, config)]
+    arguments += [*map_store_flag(config), *strain_arguments(graph, config, listed_frames(config))]
     arguments += config.flags("skymap", *(each.key for each in select("skymap") if each.key not in _NOT_COPIED))
     check = Node(
         config.own("check_localiser"),

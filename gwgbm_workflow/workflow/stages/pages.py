@@ -4,7 +4,6 @@ import functools
 
 from ...core import digests
 from ...core.atomic import write_text
-from ...formats.frames import read_frames
 from ...options.pages import CLOSED_SECTIONS, OPEN_BACKGROUND, OPEN_FOLLOWUPS
 from ...store.provenance import PROVENANCE_FILE
 from ...store.results import SUMMARY_FILE
@@ -13,7 +12,7 @@ from ..graph import provenance
 from ..graph.box import OPEN_BOX
 from ..graph.nodes import Argument, Graph, In, Node, Out, StagedFile
 from . import photons, resources
-from .gw import decoding_mb, map_store_flag, strain_arguments
+from .gw import decoding_mb, listed_frames, map_store_flag, strain_arguments
 from .products import Store
 from .search import ClosedBox, model_arguments
 
@@ -48,7 +47,8 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
     arguments: list[Argument] = ["--search-file", In(box.search), "--results-file", In(results)]
     arguments += config.flags("workflow", "label")
     if pages := config["followup", "candidates"] + config["followup", "background"]:
-        folder, strain = f"{OPEN_BOX}/{OPEN_FOLLOWUPS}", strain_arguments(graph, config)
+        folder, frames = f"{OPEN_BOX}/{OPEN_FOLLOWUPS}", listed_frames(config)
+        strain = strain_arguments(graph, config, frames)
         own = ["--background-file", In(box.background), *config.flags("followup"), *strain, "--output-dir", Out(folder)]
         if "full_results" in store.gamma.expected.table:
             own += ["--gamma-files", *(In(block.triggers) for block in store.gamma.blocks)]
@@ -56,7 +56,7 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
         findings, findings_mb = photons.finding_arguments(store.gamma, with_counts=True)
         own += findings
         disk_mb += 15 * pages
-        strain_mb = max(500, decoding_mb(read_frames(config["skymap", "frame-files"]))) if strain else 0
+        strain_mb = max(500, decoding_mb(frames)) if strain else 0
         size_mb = memory_mb + 300 + strain_mb + 500 * bool(findings)
         own += map_store_flag(config)
         graph.nodes.append(
