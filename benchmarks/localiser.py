@@ -1,7 +1,6 @@
 """The fast localiser beside BAYESTAR on simulated triggers, and how often its regions hold simulated sources."""
 
 import logging
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -21,6 +20,7 @@ from gwgbm_workflow.simulate import gw, localising, population
 from gwgbm_workflow.simulate.detectors import Network
 
 from . import plain_integral, snr_series
+from .processes import timed
 
 SEED = 1
 INJECTIONS = 1000
@@ -28,11 +28,6 @@ _NETWORK, _TEMPLATE = ["H1", "L1", "V1"], snr_series.TEMPLATES["BNS"]
 _FOUND_SNR = 8.0
 _SCALES = (0.83, 1.0)
 """BAYESTAR's factor on the SNR, and the one under which its likelihood is that of the simulation."""
-
-
-def _timed(function: Callable, *arguments: Any) -> tuple[Any, float]:
-    start = time.process_time()
-    return function(*arguments), time.process_time() - start
 
 
 def _our_integral(seen: window.Window) -> Any:
@@ -45,13 +40,13 @@ def _compare(kind: str, event: Event) -> dict[str, Any]:
     given = plain_integral.for_ligo_skymap(event), event.template.waveform("IMRPhenomD"), snr_series.F_LOW
     amplitude = templates.squared_amplitude(*given[1:], asdict(event.template))
     seen = window.window(event.singles, [window.band(amplitude, single.psd) for single in event.singles])
-    theirs, their_s = _timed(localize, *given)
-    ours, our_s = _timed(api.localise, *given)
-    their_integral_s = their_s - _timed(plain_integral.conditioned, event)[1]
+    theirs, their_s = timed(localize, *given)
+    ours, our_s = timed(api.localise, *given)
+    their_integral_s = their_s - timed(plain_integral.conditioned, event)[1]
     found = agreement.compare(ours, theirs)
     row = {"kind": kind, "detectors": len(event.singles), "snr": snr_series.network_snr(event)}
     row |= {"bare": event.singles[0].snr_series is None, "our_s": our_s, "bayestar_s": their_s}
-    row |= {"whole_ratio": their_s / our_s, "integral_ratio": their_integral_s / _timed(_our_integral, seen)[1]}
+    row |= {"whole_ratio": their_s / our_s, "integral_ratio": their_integral_s / timed(_our_integral, seen)[1]}
     row |= asdict(found) | {"exceeded": found.exceeded()}
     if found.exceeded() or found.total_variation > 0.01:
         for name, its_map in ("our", ours), ("bayestar", theirs):
@@ -64,7 +59,7 @@ def side_by_side() -> dict[str, Any]:
     triggers = snr_series.sample(SEED)
     first = plain_integral.for_ligo_skymap(triggers[0][1]), "TaylorF2"
     plain_integral.conditioned(triggers[0][1])  # imports, which both need
-    start_up_s = _timed(api.localise, *first)[1]
+    start_up_s = timed(api.localise, *first)[1]
     rows = [_compare(kind, event) for kind, event in triggers]
     table = {
         name: np.array([row[name] for row in rows]) for name in rows[0] if name != "exceeded" and "rms" not in name
@@ -160,7 +155,7 @@ def coarse_setting(count: int = 20) -> dict[str, list[float]]:
     for triggers in signals, gw.noise(rng, network, times[:count]), gw.glitches(rng, network, times[:count]):
         for row in range(count):
             full = localising.localise(network, triggers, row, "fast")
-            coarse, cpu_s = _timed(localising.coarsely, network, triggers, row)
+            coarse, cpu_s = timed(localising.coarsely, network, triggers, row)
             rows.append((cpu_s, np.abs(coarse.prob - full.prob).sum() / 2, abs(coarse.log_bci - full.log_bci)))
     return dict(zip(("cpu_s", "total_variation", "log_bci"), np.percentile(rows, [50, 100], 0).T.tolist(), strict=True))
 

@@ -1,9 +1,11 @@
-"""Timing whole processes on one thread."""
+"""Timing whole processes on one thread, and calls in this process."""
 
 import subprocess
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 # A child inherits its parent's peak memory, so a small process in between starts it and reports what it used.
 _LAUNCH = """
@@ -30,3 +32,9 @@ def run(*command: str | Path, cwd: Path | None = None) -> Usage:
     """Run a command and return what it used, start-up and I/O included."""
     output = subprocess.check_output([sys.executable, "-c", _LAUNCH, *command], cwd=cwd)
     return Usage(*map(float, output.split()))
+
+
+def timed(function: Callable, *arguments: Any) -> tuple[Any, float]:
+    """Call a function, and return its result and the CPU seconds that it took."""
+    start = time.process_time()
+    return function(*arguments), time.process_time() - start

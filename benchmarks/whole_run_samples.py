@@ -7,7 +7,6 @@ of O2's triggers. Both are simulated.
 import resource
 import time
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,7 @@ from gwgbm_workflow.workflow.backends import local
 from gwgbm_workflow.workflow.graph import plan
 
 from . import dataset, photons
-from .processes import program, run
+from .processes import program, run, timed
 
 RECOMMENDED = Path(__file__).parents[1] / "ini/recommended.ini"
 MERGERS, BURSTS, BINARIES = 200, 100, 200
@@ -34,12 +33,6 @@ QG_SIGNALS, QG_NOISE = 1000, 2000
 _BAYESTAR_MAPS = 3
 _INGEST = ("read_gbm", "skymap")
 """Jobs that read maps from files, which a run from photons and strain does not have."""
-
-
-def _cpu_s(task: Callable[[], object]) -> float:
-    start = time.process_time()
-    task()
-    return time.process_time() - start
 
 
 def _children_s() -> float:
@@ -95,7 +88,7 @@ def gamma_map_s(scratch: Path) -> float:
             writer.finish(found.table, "")
 
     keep_freed_memory()
-    return _cpu_s(draw_all) / len(found)
+    return timed(draw_all)[1] / len(found)
 
 
 def _loading_s(made: plan.Plan) -> float:
@@ -105,7 +98,7 @@ def _loading_s(made: plan.Plan) -> float:
     )
     found = triggers.read(stored[0], "gamma")
     data = Findings(sky_files, counts).data_of("", found.row(0))
-    return _cpu_s(lambda: [data.stretch_at(time_us) for time_us in found["time_us"].tolist()]) / photons.HOURS
+    return timed(lambda: [data.stretch_at(time_us) for time_us in found["time_us"].tolist()])[1] / photons.HOURS
 
 
 def from_photons(scratch: Path) -> dict:
@@ -118,7 +111,7 @@ def from_photons(scratch: Path) -> dict:
     )
     return {
         "cpu_s": _run(made) | {"make_workflow": making_s},
-        "survey_s_per_hour": _cpu_s(lambda: photon_files.find([data / "photons"])) / photons.HOURS,
+        "survey_s_per_hour": timed(photon_files.find, [data / "photons"])[1] / photons.HOURS,
         "loading_s_per_hour": _loading_s(made),
     }
 
@@ -138,7 +131,7 @@ def from_triggers(scratch: Path) -> dict:
     names = ("llr", "far_hz", "snr", "p_astro", "behind_earth", "out_of_reach")
     return {
         "cpu_s": used | {"make_workflow": making_s, "export_gamma": export.cpu_s},
-        "reading_s": _cpu_s(lambda: [triggers.read(path, "gamma", names) for path in blocks]),
+        "reading_s": timed(lambda: [triggers.read(path, "gamma", names) for path in blocks])[1],
     }
 
 
@@ -148,4 +141,4 @@ def bayestar_s() -> float:
 
     network = Network()
     drawn = [qg_population.draw(np.random.default_rng([0, number]), network) for number in range(_BAYESTAR_MAPS)]
-    return _cpu_s(lambda: [localising.localise(network, binary, 0, "bayestar") for binary in drawn]) / _BAYESTAR_MAPS
+    return sum(timed(localising.localise, network, binary, 0, "bayestar")[1] for binary in drawn) / _BAYESTAR_MAPS
