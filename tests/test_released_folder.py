@@ -15,7 +15,7 @@ from tests.releases import RELEASES, unpack
 from tests.support import run
 
 ADDED = {"warnings", "background_too_small", "sigma", "ifar_error_yr", "ifar_exc_error_yr"}
-ADDED |= {"gw_sources", "gamma_sources"}
+ADDED |= {"gw_sources", "gamma_sources", "event", "gw_utc"}
 
 
 def tables(folder):

@@ -55,7 +55,7 @@ class Tables:
 
 
 def read_csv(path):
-    text = ("gw_id", "gamma_id", "ifos", "spectrum", "method", "gw_sources", "gamma_sources")
+    text = ("gw_id", "gamma_id", "ifos", "spectrum", "method", "gw_sources", "gamma_sources", "gw_utc")
     with open(path, encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     return [

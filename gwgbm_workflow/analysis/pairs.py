@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..core import columns, spans
 from ..core.columns import Table
 from ..core.options import Configured
+from ..formats.times import utc_from_gps
 from ..search import peaks, removal
 from ..search.background import Background, Tally
 from ..search.expectation import noise_curve
 from ..search.pairs import Maps, describe, slid_tiles
+from ..search.rates import event_numbers
 from ..search.removal import RemovalPlan
 from ..search.settings import Search
 from ..search.significance import assess, sigma
@@ -49,6 +53,13 @@ def removal_plan(search: Search, zero_lag: Table, slid: Background, config: Conf
     return removal.plan(search, foreground, threshold_yr, rounds, max(1, int(spans.microseconds(pad_s))))
 
 
+def with_events(foreground: Table) -> Table:
+    """Add ``event`` and ``gw_utc`` to described pairs that are in order of significance."""
+    times, index = np.unique(foreground["gw_time"], return_inverse=True)
+    utc = np.array([utc_from_gps(time) for time in times.tolist()], str)
+    return foreground | {"event": event_numbers(foreground["gw_row"]), "gw_utc": utc[index]}
+
+
 def results(
     search: Search, zero_lag: Table, slid: Background, plan: RemovalPlan, split: tuple[Background, Table]
 ) -> Results:
@@ -59,7 +70,7 @@ def results(
     left = replace(untouched, near=slid.near) if len(plan.rows) else slid
     exclusive = removal.remove(search, foreground, zero_lag, plan, left, touched)
     return Results(
-        foreground=describe(search, foreground | exclusive.columns),
+        foreground=with_events(describe(search, foreground | exclusive.columns)),
         background=describe(search, columns.take(slid.listed(search), slice(search.settings.keep_loudest))),
         curve=noise_curve(search, slid, live_s),
         segments={

@@ -1,91 +1,27 @@
 """A page for each of the loudest pairs, made from the triggers' own maps and data."""
 
-import functools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..core import atomic, columns, sky
-from ..core.columns import Array, Table
+from ..core import atomic, columns
 from ..core.spans import SECOND
-from ..core.triggers import EARTH_COLUMNS, TITLES, TriggerSet
-from ..formats.skymaps import read_skymap
+from ..core.triggers import TITLES
 from ..formats.times import utc_from_gps
-from ..localise import map_store
 from ..localise.strain import Strain, conditioned_strain
 from ..options.pages import OPEN_FOLLOWUPS
 from ..search.background import Background
 from ..search.pairs import describe
 from ..search.settings import Search
-from ..sources.gamma import gamma_maps
 from ..store.results import Results
-from . import gamma_data, open_box, pair_tables, sky_maps, style, time_plots
-from .document import INDEX, Facts, Heading, Item, Link, Text, notes
+from . import gamma_data, open_box, pair_sky, pair_tables, style, time_plots
+from .document import INDEX, Facts, Heading, Item, Text, notes
+from .pair import Pair, RawData
 from .wording import cell, number
 
-_FINEST_NSIDE = 512
 _RIVALS = 10
 _REPORTED = {"IFAR (yr)": "ifar_yr", "LLR": "llr", "SNR": "snr", "p_astro": "p_astro", "Own weight": "weight"}
-_JOINT_FILE = "joint.fits.gz"
-
-
-@dataclass(frozen=True)
-class RawData:
-    """Where a follow-up finds what the search did not keep."""
-
-    gamma_files: Sequence[Path]
-    """Stored blocks of Targeted Search triggers, which say where their unclustered bins are."""
-    findings: gamma_data.Findings
-    strain: Strain | None
-    map_store: Path | None = None
-
-
-@dataclass(frozen=True)
-class Pair:
-    """One pair of a search."""
-
-    search: Search
-    table: Table
-    """Its one row of the results."""
-
-    @functools.cached_property
-    def gw(self) -> dict[str, Any]:
-        return self.search.gw.row(self.table["gw_row"][0])
-
-    @functools.cached_property
-    def gamma(self) -> dict[str, Any]:
-        return self.search.gamma.row(self.table["gamma_row"][0])
-
-    @property
-    def is_slid(self) -> bool:
-        return bool(self.table["slide"][0])
-
-    def reports(self, instrument: str) -> list[TriggerSet]:
-        """Return each source's report of one of its triggers, if that was merged from several."""
-        row = self.table[f"{instrument}_row"][0]
-        own = (found.take(found["event_row"] == row) for found in self.search.sources if found.instrument == instrument)
-        return [found for found in own if len(found)]
-
-    @property
-    def gamma_reports(self) -> list[tuple[str, dict[str, Any]]]:
-        """The name of each source that reported the gamma-ray trigger, with its report."""
-        return [(found.name, found.row(0)) for found in self.reports("gamma")] or [(self.search.gamma.name, self.gamma)]
-
-    @property
-    def earth(self) -> sky.Earth | None:
-        ra, dec, radius = (self.gamma[name] for name in EARTH_COLUMNS)
-        return None if np.isnan(radius) else (ra, dec, radius)
-
-    @property
-    def n_louder(self) -> str:
-        count = self.table["n_louder"][0]
-        return f"{count:,}" if count.dtype.kind == "i" else f"{number(count)}, each counted by its share"
-
-    def value(self, name: str) -> float:
-        return float(self.table[name][0])
 
 
 def _texts(table: pair_tables.Columns) -> dict[str, str]:
@@ -153,71 +89,6 @@ def _overview(pair: Pair) -> list[Item]:
     ]
 
 
-def _joint(pair: Pair, gw_prob: Array, gamma_prob: Array, sun: tuple[float, float], label: str | None) -> list[Item]:
-    settings = pair.search.settings
-    uses_sky = settings.statistic.needs.maps
-    mask = pair.earth if settings.earth_avoiding else None
-    prior = "Earth-avoiding" if mask else "all-sky"
-    overlap = Text(
-        f"The {prior} I_sky of the maps drawn here is {number(sky.sky_overlap(gw_prob, gamma_prob, mask))}. "
-        + (f"The search, at its working resolution, found {number(pair.value('i_sky'))}." * uses_sky)
-        + ("This statistic does not use it." * (not uses_sky))
-    )
-    prob = sky.joint_map(gw_prob, gamma_prob, mask)
-    if prob is None:
-        return [overlap, Text("The two maps have no sky in common, so there is no joint map.")]
-    regions = sky_maps.credible_regions(prob)
-    what = f"The normalised product of the two maps{', outside the Earth' * bool(mask)}"
-    items: list[Item] = [
-        (
-            "joint_map",
-            sky_maps.all_sky_figure("Joint map", regions, pair.earth, sun),
-            f"{what}. It says where the source is if both triggers have the same one.",
-        )
-    ]
-    if zoomed := sky_maps.zoomed_figure("Joint map, enlarged", regions, pair.earth, sun):
-        items.append(("joint_map_enlarged", zoomed, "The joint map around its 90% region."))
-    comments = [label or "", f"{what}.", "A time-shifted background pair: no real source." * pair.is_slid]
-    write = functools.partial(
-        sky_maps.write_fits, prob=prob, gps_time=pair.value("gw_time"), comments=list(filter(None, comments))
-    )
-    half, most = map(sky_maps.area_text, regions.areas_deg2)
-    description = f"the joint map, for ligo.skymap's tools. Its credible areas are {half} (50%) and {most} (90%)."
-    return [*items, Link(_JOINT_FILE, _JOINT_FILE, description, write), overlap]
-
-
-def _gamma_map(source_name: str, row: dict[str, Any], raw: RawData) -> Array:
-    if row.get("from_photons"):
-        return raw.findings.map_of(source_name, row)
-    return gamma_maps.trigger_map(row, _FINEST_NSIDE if row["skymap"] else gamma_maps.GBM_NSIDE).prob
-
-
-def _sky(pair: Pair, raw: RawData, label: str | None) -> list[Item]:
-    sun, gamma = sky_maps.sun_position(pair.value("gamma_time")), pair.gamma
-    seen = "Right ascension and declination are in degrees. The Earth and Sun are as at the gamma-ray trigger's time."
-
-    def plot(name: str, title: str, prob: Array, caption: str) -> Item:
-        return name, sky_maps.all_sky_figure(title, sky_maps.credible_regions(prob), pair.earth, sun), caption
-
-    reports = pair.gamma_reports
-    gamma_prob = sky.product([_gamma_map(name, row, raw) for name, row in reports])
-    if gamma["skymap"] or not np.isnan(gamma["sigma_deg"]):
-        origin = "as delivered" if gamma["skymap"] else "drawn from its position"
-        origin = "from the likelihood of its counts" if gamma.get("from_photons") else origin
-        origin = "the product of its reports' maps" if reports[1:] else origin
-        gamma_item = plot("gamma_map", "Gamma-ray map", gamma_prob, f"The gamma-ray trigger's map, {origin}. {seen}")
-    else:
-        reason = "follow-up may have found its listed position" if gamma["followed_up"] else "it has none"
-        gamma_item = Text(f"The gamma-ray trigger's map is taken as uniform, because {reason}.")
-    if not pair.gw["skymap"]:
-        if pair.search.settings.statistic.needs.maps:
-            return [Text("The GW trigger has no sky map, and was ranked with a uniform one."), gamma_item]
-        return [Text("The GW trigger has no sky map: this statistic needs none, so none was made."), gamma_item]
-    gw_prob = read_skymap(map_store.find(Path(pair.gw["skymap"]), raw.map_store), _FINEST_NSIDE).prob
-    gw_plot = plot("gw_map", "GW map", gw_prob, f"The GW trigger's map. {seen}")
-    return [gw_plot, gamma_item, *_joint(pair, gw_prob, gamma_prob, sun, label)]
-
-
 def _gamma_data(pair: Pair, raw: RawData) -> list[Item]:
     own = [(name, row) for name, row in pair.gamma_reports if row.get("from_photons")]
     photons = (raw.findings.data_of(*own[0]), own[0][1]) if own else None
@@ -259,7 +130,7 @@ def _page(pair: Pair, background: Background, raw: RawData, label: str | None) -
         *[chance] * pair.is_slid,
         *_overview(pair),
         Heading("Sky maps"),
-        *_sky(pair, raw, label),
+        *pair_sky.section(pair, raw, label),
         Heading("Gamma-ray data"),
         *_gamma_data(pair, raw),
         Heading("GW data"),

@@ -1,5 +1,7 @@
 """The look that all plots share. Importing this module sets Matplotlib's defaults."""
 
+from contextlib import AbstractContextManager
+
 import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
@@ -12,12 +14,15 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY = COLOURS = (
 COLOUR_MAP = "viridis"
 SIZE_INCHES = (6.0, 4.0)
 DOTS_PER_INCH = 130
+COLUMN_INCHES = 3.39
+"""8.6 cm, the width of a column in the Physical Review. The AAS journals' is a little wider."""
 
 Plot = tuple[str, Figure, str]
 """A file name without its suffix, a figure, and its caption as plain text."""
 
 matplotlib.rcParams.update(
     {
+        "figure.figsize": SIZE_INCHES,
         "font.size": 11,
         "legend.fontsize": 9.5,
         "axes.prop_cycle": cycler(color=COLOURS),
@@ -30,9 +35,22 @@ matplotlib.rcParams.update(
 )
 
 
+def printed() -> AbstractContextManager[None]:
+    """Return a context in which figures are made, and saved, for one column of a journal."""
+    return matplotlib.rc_context(
+        {
+            "figure.figsize": (COLUMN_INCHES, 2.7),
+            "font.size": 8,
+            "legend.fontsize": 7,
+            "lines.linewidth": 1,
+            "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        }
+    )
+
+
 def new_axes(xlabel: str, ylabel: str, **settings: object) -> tuple[Figure, Axes]:
     """Return a figure of the usual size and its axes; ``settings`` are such as ``yscale="log"``."""
-    figure = Figure(figsize=SIZE_INCHES, layout="constrained")
+    figure = Figure(layout="constrained")
     axes = figure.add_subplot()
     axes.set(xlabel=xlabel, ylabel=ylabel, **settings)
     return figure, axes

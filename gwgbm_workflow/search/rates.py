@@ -56,6 +56,16 @@ def loudest_of_each_gw_trigger(pairs: Table) -> Array:
     return order[np.unique(pairs["gw_row"][order], return_index=True)[1]]
 
 
+def event_numbers(gw_row: Array) -> Array:
+    """Number the events of pairs that are in order of significance. Pairs that share a GW trigger are one event.
+
+    >>> event_numbers(np.array([70, 3, 70, 9])).tolist()
+    [1, 2, 1, 3]
+    """
+    _, first, inverse = np.unique(gw_row, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse] + 1
+
+
 def merger_rate(max_viewing_angle_deg: float) -> float:
     """Return the rate of the mergers that have a jet within some angle of the line of sight.
 

@@ -14,6 +14,7 @@ from ..core.atomic import replacing, write_text
 from ..core.columns import Array, Table
 from ..core.errors import InputError
 from ..core.spans import SECOND, Spans
+from ..search.rates import event_numbers
 from ..search.settings import Search, Settings
 from ..search.significance import highest_ifar_yr
 from ..search.slides import background_time_s, split_live_time
@@ -28,6 +29,7 @@ FOREGROUND_COLUMNS = (
     *PAIR_COLUMNS,
     *("n_louder", "ifar_yr", "ifar_is_limit", "p_value", "ifar_exc_yr", "ifar_exc_is_limit", "removed", "p_astro"),
     *("background_too_small", "sigma", "ifar_error_yr", "ifar_exc_error_yr", "gw_sources", "gamma_sources"),
+    *("event", "gw_utc"),
 )
 _TIME_COLUMNS = ("gw_time", "gamma_time", "dt", "shift")
 _PYCBC_NAMES = {
@@ -140,6 +142,7 @@ def read(path: Path) -> Results:
             hdf.read_table(file[name], [key for key in file[name] if key not in _PYCBC_NAMES])
             for name in ("foreground", "background")
         )
+        foreground.setdefault("event", event_numbers(foreground["gw_row"]))  # the first release has none
         segments = {
             name: spans.microseconds(np.column_stack([group["start"], group["end"]]))
             for name, group in file["segments"].items()

@@ -51,10 +51,11 @@ def main(argv: list[str] | None = None) -> None:
     from ..analysis.search_photons import Findings
     from ..localise.strain import Strain
     from ..report import followup
+    from ..report.pair import RawData
 
     strain = Strain.from_files(args.frame_files, args.channel_name) if args.frame_files else None
     if strain:
         strain.check_channels("--channel-name")
-    raw = followup.RawData(args.gamma_files, Findings(args.skies_files, args.count_files), strain, args.map_store)
+    raw = RawData(args.gamma_files, Findings(args.skies_files, args.count_files), strain, args.map_store)
     counts = args.candidates, args.background
     followup.write(args.output_dir, source.search, found, background, counts, raw, args.label)

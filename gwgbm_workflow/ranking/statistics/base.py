@@ -50,6 +50,8 @@ class Statistic(ABC):
 
     name: ClassVar[str]
     needs: ClassVar[Needs]
+    summary: ClassVar[str] = ""
+    """One sentence for a page on what it ranks by."""
     explanation: ClassVar[str] = ""
     """What a page says of its terms."""
     pair_term_title: ClassVar[str] = "Pair term"

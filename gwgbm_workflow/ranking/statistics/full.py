@@ -13,6 +13,7 @@ class Full(Statistic):
 
     name = "full"
     needs = Needs(gw=("ln_q_g",), gamma=("ln_q_gamma",))
+    summary = "The paper's statistic: both triggers' Bayes factors, the delay and the sky overlap."
     explanation = "A trigger's term is -ln(1 + Q), which is 0 at best. The others are ln I_t and ln I_sky."
 
     def gw_weight(self, triggers: TriggerSet) -> Array:

@@ -11,6 +11,7 @@ from .base import Needs, Statistic
 class NaiveTimeSky(Statistic):
     name = "naive-time-sky"
     needs = Needs(gw=("rho_hat",), gamma=("llr",))
+    summary = "The GW trigger's SNR and the gamma-ray trigger's likelihood ratio, the delay and the sky overlap."
     exclusive_ifar_is_calibrated = False
 
     def gw_weight(self, triggers: TriggerSet) -> Array:
@@ -24,3 +25,4 @@ class NaiveTimeSky(Statistic):
 class NaiveTime(NaiveTimeSky):
     name = "naive-time"
     needs = NaiveTimeSky.needs._replace(maps=False)
+    summary = "The GW trigger's SNR, the gamma-ray trigger's likelihood ratio and the delay, without the sky."

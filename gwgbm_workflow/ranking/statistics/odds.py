@@ -96,6 +96,7 @@ class Odds(Statistic):
         gw_optional=("p_ns", "p_astro", "ifar_yr", "rho_hat", "ln_q_g", "mass1", "mass2", "chirp_mass", "total_mass"),
         gamma_optional=("p_astro", "far_hz", "ln_q_gamma", "llr", "snr", "t90", "duration"),
     )
+    summary = "The odds of a neutron-star merger and of a short burst, the delay and the sky overlap."
     explanation = (
         "The GW term is ln of the probability that the trigger is a merger with a neutron star, and the gamma-ray term "
         "that it is a short burst. Each is 0 at best, unless injections have corrected it."

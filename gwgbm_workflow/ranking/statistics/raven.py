@@ -24,6 +24,7 @@ class Raven(Statistic):
 
     name = "raven"
     needs = Needs(gw=("ifar_yr",), gamma=("llr",), delay=False)
+    summary = "RAVEN's ranking: both triggers' false-alarm rates and the sky overlap, whatever the delay."
     pair_term_title = "Product correction"
     most_pair_term = 0.0
 

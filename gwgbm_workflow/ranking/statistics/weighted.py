@@ -17,6 +17,7 @@ class Weighted(Statistic):
 
     name = "weighted"
     needs = Needs(gw=("ifar_yr", "ln_q_g"), gamma=("ln_q_gamma",))
+    summary = "The paper's statistic with the GW false-alarm rate, and each hypothesis weighted by its rate."
 
     gw_signals_per_yr: float = parameter(
         "gw-signals-per-year", positive, "3", "for weighted: real GW triggers with a FAR below 2 a day"
