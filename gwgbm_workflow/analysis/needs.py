@@ -34,7 +34,7 @@ def of(settings: Settings, chosen_by: str = "[coinc] statistic = {}") -> dict[st
 
 def are_met(needs: Needs, lists: Sequence[TriggerSet]) -> bool:
     """Say whether all triggers that can form a pair have the columns that a statistic needs."""
-    wanted = [(found, name) for found in lists for name in (needs.gw if found.instrument == "gw" else needs.gamma)]
+    wanted = [(found, name) for found in lists for name in needs.required(found.instrument)]
     optional = [(found, name) for found in lists for name in needs.optional(found.instrument)]
     is_faulty = any(name in found.faults for found, name in wanted + optional)
     return not is_faulty and not any(found.lacks_in_reach(name).any() for found, name in wanted)

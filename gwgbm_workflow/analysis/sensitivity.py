@@ -1,7 +1,7 @@
 """Measuring sensitivity: each injection's IFAR against the real background of each statistic."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +30,13 @@ _FEWEST_ORIENTATIONS = 20
 """If so many isotropic mergers are drawn, all lie within half of the orientations once in a million times."""
 
 
-def read_ranking(files: Sequence[Path]) -> tuple[Search, Background]:
+Ranked = Callable[[], tuple[Search, Background]]
+"""Gives a search and its background, so that only one at a time need be in memory."""
+
+
+def read_ranking(files: Sequence[Path], statistic_files: Sequence[Path] = ()) -> tuple[Search, Background]:
     """Read a search file and its background."""
-    source = search_file.read(files[0])
+    source = search_file.read(files[0], statistic_files=statistic_files)
     return source.search, chunks.read_background(files[1], source)
 
 
@@ -61,10 +65,10 @@ def _spread(drawn: Injections, values: Array, missing: float) -> Array:
     return spread
 
 
-def _densities(files: Sequence[Path], ln_stat: Array, share_mpc3: Array) -> rates.Densities | None:
-    search, background = read_ranking(files)
+def _densities(clustered: Ranked, ln_stat: Array, share_mpc3: Array) -> rates.Densities | None:
+    search, background = clustered()
     if search.settings.binned or not search.settings.cluster:
-        raise InputError(f"{files[0]}: p_astro needs clustered pairs without bins. Give such a search as --clustered.")
+        raise InputError("p_astro needs clustered pairs without bins. Give such a search as --clustered.")
     if not (paired := ~np.isnan(ln_stat)).any():
         return None
     live_s = slides.live_times_s(search)
@@ -152,13 +156,11 @@ def _orientation_warning(inclination_deg: Array, config: Configured) -> list[str
     return []
 
 
-def measure(
-    drawn: Injections, rankings: Sequence[Sequence[Path]], clustered: Sequence[Path], config: Configured
-) -> Sensitivity:
+def measure(drawn: Injections, rankings: Sequence[Ranked], clustered: Ranked, config: Configured) -> Sensitivity:
     """Give each injection an IFAR by each ranking, and by the GW search alone."""
     ifar_yr: Table = {}
-    for files in reversed(rankings):  # the search's own comes last, and stays open
-        search, background = read_ranking(files)
+    for ranked in reversed(rankings):  # the search's own comes last, and stays open
+        search, background = ranked()
         ln_stat = _rank(search, drawn)
         found = sensitivity.ifar_yr(search, background, drawn.gw, drawn.gamma, ln_stat)
         ifar_yr = {search.settings.statistic.name: _spread(drawn, found, 0)} | ifar_yr

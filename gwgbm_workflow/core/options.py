@@ -133,6 +133,23 @@ def detector_file(text: str) -> DetectorFile:
     return DetectorFile(match[1].upper(), Path(match[2]))
 
 
+class ClassFile(NamedTuple):
+    """A class in a user's Python file."""
+
+    path: Path
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.name}"
+
+
+def class_file(text: str) -> ClassFile:
+    """FILE.py:NAME"""
+    if not (match := re.fullmatch(r"(.+\.[Pp][Yy]) *: *([A-Za-z]\w{0,59})", text, re.ASCII)):
+        raise ValueError("must be a Python file and the name of a class in it, such as mine.py:Hardness")
+    return ClassFile(Path(match[1]), match[2])
+
+
 def new_path(text: str) -> Path:
     """a path, which need not exist yet"""
     return Path(text)

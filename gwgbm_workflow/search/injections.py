@@ -11,6 +11,12 @@ from ..core import columns, sky
 from ..core.columns import Array, Table
 from ..core.triggers import TriggerSet
 
+SIMULATED_COLUMNS = {
+    "gw": ("time_us", "ifar_yr", "rho_hat", "mass1", "mass2", "ifos", "log_bci", "log_bsn"),
+    "gamma": ("time_us", "duration", "spectrum", "llr"),
+}
+"""What the instruments report of a simulated injection."""
+
 
 @dataclass(frozen=True)
 class Injections:

@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.options import Configured
 from ..core.spans import SECOND, Spans
 from ..core.triggers import TriggerSet
-from ..ranking.statistics import DEFAULT, STATISTICS, Statistic
+from ..ranking.statistics import DEFAULT, Statistic, chosen, from_stored
 from ..ranking.time_priors import DELAYS_ABOVE, TIME_PRIORS
 from .overlap_times import slide_overlaps
 from .states import States
@@ -62,7 +62,7 @@ class Settings:
             after_us,
             step_us,
             max_shift_us // step_us,
-            statistic=STATISTICS[config["coinc", "statistic"]].configured(config),
+            statistic=chosen(config["coinc", "statistic"], config),
             earth_avoiding=config["coinc", "sky-overlap"] == "earth-avoiding",
             cluster=config["coinc", "cluster"],
             binned=config["combine_statistic", "bins"] != "none",
@@ -101,10 +101,8 @@ class Settings:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Settings":
-        if (kind := STATISTICS.get(stored["statistic"])) is None:
-            raise InputError(f"The statistic {stored['statistic']} is not in this release. Upgrade gwgbm_workflow.")
-        statistic = kind(**{name: stored[name] for name in kind.options() if name in stored})
-        return replace(cls(**{f.name: stored[f.name] for f in fields(cls) if f.name in stored}), statistic=statistic)
+        settings = cls(**{f.name: stored[f.name] for f in fields(cls) if f.name in stored})
+        return replace(settings, statistic=from_stored(stored))
 
     def check_slides(self) -> None:
         """Refuse more slides than the limit."""

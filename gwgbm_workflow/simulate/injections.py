@@ -11,7 +11,7 @@ from ..core import columns
 from ..core.columns import Array, Table
 from ..core.spans import Spans
 from ..core.triggers import EARTH_COLUMNS
-from ..search.injections import Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
+from ..search.injections import SIMULATED_COLUMNS, Injections, PairMaps, ball_mpc3, count_lost, with_overlaps
 from . import gamma, gw, localising, population
 from .detectors import Network
 
@@ -19,19 +19,6 @@ _LOCALISERS: dict[str, tuple[Callable[[Network, Table, int], localising.Localisa
     "fast": (localising.coarsely, "the fast localiser, at a coarse setting"),
     "bayestar": (partial(localising.localise, localiser="bayestar"), "BAYESTAR"),
 }
-_REPORTED = (
-    "time_us",
-    "ifar_yr",
-    "rho_hat",
-    "mass1",
-    "mass2",
-    "ifos",
-    "log_bci",
-    "log_bsn",
-    "duration",
-    "spectrum",
-    "llr",
-)
 _OVERLAPS = ("i_sky_all", "i_sky_earth_avoiding")
 
 
@@ -132,7 +119,8 @@ def localise(
 
     found = with_overlaps(drawn, maps(), nside)
     # A statistic may read any column, so what only the simulation knows must not be among them.
-    gw_table, gamma_table = (
-        {name: table[name] for name in _REPORTED + _OVERLAPS if name in table} for table in (found.gw, found.gamma)
+    return replace(
+        found,
+        gw={name: found.gw[name] for name in SIMULATED_COLUMNS["gw"]},
+        gamma={name: found.gamma[name] for name in SIMULATED_COLUMNS["gamma"] + _OVERLAPS},
     )
-    return replace(found, gw=gw_table, gamma=gamma_table)

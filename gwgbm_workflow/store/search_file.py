@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -93,8 +93,11 @@ def write(path: Path, search: Search, first_rows: dict[str, dict[str, int]], nsi
         file.attrs["search"] = digest.hexdigest()
 
 
-def read(path: Path, ranking_only: bool = False) -> SearchFile:
-    """Read a search file, with all columns or only those that ranking needs."""
+def read(path: Path, ranking_only: bool = False, statistic_files: Sequence[Path] = ()) -> SearchFile:
+    """Read a search file, with all columns or only those that ranking needs.
+
+    The code of a user's own statistic is never in it, and is taken from ``statistic_files``.
+    """
     with hdf.read(path, _KIND) as file:
         header, digest = hdf.read_json(file, "header"), file.attrs["search"]
         lists = []
@@ -104,5 +107,7 @@ def read(path: Path, ranking_only: bool = False) -> SearchFile:
         states = _read_states(file["states"]) if "states" in file else None
         sources, signals = ([] if ranking_only else _read_sets(file, name) for name in ("sources", "signals"))
     kinds = [(spectrum, duration) for spectrum, duration in header["kinds"]]
-    search = Search(Settings.from_dict(header["settings"]), lists[0], lists[1], kinds, states, sources, signals)
+    settings = Settings.from_dict(header["settings"])
+    settings = replace(settings, statistic=settings.statistic.with_code(statistic_files))
+    search = Search(settings, lists[0], lists[1], kinds, states, sources, signals)
     return SearchFile(search, header["first_rows"], digest)

@@ -10,9 +10,23 @@ if TYPE_CHECKING:
     from ..store.search_file import SearchFile
 
 
+def add_statistic_files(p: argparse.ArgumentParser) -> None:
+    """Add the flag that names the code of a user's own statistic."""
+    what = "the Python file of each statistic that is your own"
+    p.add_argument("--statistic-files", type=Path, nargs="+", default=[], help=what)
+
+
 def add_search_file(p: argparse.ArgumentParser) -> None:
-    """Add the flag that names the search file."""
+    """Add the flags that name the search file and its statistic's code."""
+    add_statistic_files(p)
     p.add_argument("--search-file", type=Path, required=True, help="triggers and settings from gwgbm_weigh_triggers")
+
+
+def open_search(args: argparse.Namespace, ranking_only: bool = False) -> "SearchFile":
+    """Open what ``add_search_file`` names."""
+    from ..store import search_file
+
+    return search_file.read(args.search_file, ranking_only, args.statistic_files)
 
 
 def add_foreground_arguments(p: argparse.ArgumentParser) -> None:
@@ -38,9 +52,8 @@ def add_chunk_arguments(p: argparse.ArgumentParser) -> None:
 def open_chunk(args: argparse.Namespace) -> "tuple[SearchFile, Maps | None, Chunk]":
     """Open what ``add_chunk_arguments`` names."""
     from ..core.spans import SECOND
-    from ..store import search_file
     from ..store.chunks import Chunk
 
-    source = search_file.read(args.search_file, ranking_only=True)
+    source = open_search(args, ranking_only=True)
     chunk = Chunk(args.chunk_index, args.chunk_count, (args.start_time * SECOND, args.end_time * SECOND))
     return source, source.open_maps(args.gw_maps, args.gamma_maps + args.merged_maps), chunk

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ._chunk import add_search_file
+from ._chunk import add_search_file, open_search
 from ._common import base_parser, reports_input_errors
 from ._summary import add_summary_file, write_summary
 
@@ -20,9 +20,9 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..store import chunks, search_file
+    from ..store import chunks
 
-    source = search_file.read(args.search_file, ranking_only=not args.summary_file)
+    source = open_search(args, ranking_only=not args.summary_file)
     background = chunks.read_slides(args.chunk_files, source)
     chunks.write_background(args.output_file, source, background)
     if args.summary_file:

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from ..core.errors import InputError
-from ._chunk import add_search_file
+from ._chunk import add_search_file, open_search
 from ._common import add_options, base_parser, reports_input_errors
 from ._photons import add_count_files, add_skies_files
 
@@ -43,9 +43,9 @@ def main(argv: list[str] | None = None) -> None:
     _check_replaceable(args.output_dir)
     if bool(args.frame_files) != bool(args.channel_name):
         raise InputError("--frame-files and --channel-name go together. Give both or neither.")
-    from ..store import chunks, results, search_file
+    from ..store import chunks, results
 
-    source = search_file.read(args.search_file)
+    source = open_search(args)
     found = results.read_of(args.results_file, source.search)
     background = chunks.read_background(args.background_file, source)
     from ..analysis.search_photons import Findings

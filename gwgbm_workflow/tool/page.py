@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..core.errors import InputError
-from ._chunk import add_search_file
+from ._chunk import add_search_file, open_search
 from ._common import add_options, base_parser, reports_input_errors
 from ._summary import add_models, gather_warnings, model_files, write_summary
 
@@ -36,9 +36,9 @@ def main(argv: list[str] | None = None) -> None:
     if args.results_file and args.summary_file:
         raise InputError("--summary-file belongs to the closed box. Give it with --background-file.")
     from ..report.localiser_check import warnings as check_warnings
-    from ..store import chunks, injections, localiser_check, provenance, results, search_file
+    from ..store import chunks, injections, localiser_check, provenance, results
 
-    source, checks = search_file.read(args.search_file), list(map(localiser_check.read, args.check_files))
+    source, checks = open_search(args), list(map(localiser_check.read, args.check_files))
     if args.results_file:
         from ..report import open_box
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ._chunk import add_foreground_arguments
+from ._chunk import add_foreground_arguments, open_search
 from ._common import add_options, base_parser, configuration, reports_input_errors
 
 
@@ -19,9 +19,9 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     from ..analysis import pairs
-    from ..store import chunks, search_file
+    from ..store import chunks
 
-    source = search_file.read(args.search_file, ranking_only=True)
+    source = open_search(args, ranking_only=True)
     slid, zero_lag = (
         chunks.read_background(args.background_file, source),
         chunks.read_zero_lag(args.coinc_files, source),

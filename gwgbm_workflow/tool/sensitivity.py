@@ -1,9 +1,11 @@
 """Rank injections against the real background of each statistic, and measure the sensitive volumes."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from ..options.injections import SECTION
+from ._chunk import add_statistic_files
 from ._common import add_options, base_parser, configuration, reports_input_errors
 from ._summary import add_summary_file, model_files, write_summary
 
@@ -28,6 +30,7 @@ def parser() -> argparse.ArgumentParser:
         help="the search's own ranking with cluster = yes and no bins, for p_astro; by default the first --ranking",
     )
     add_options(p, SECTION, "prior-rate", "max-viewing-angle")
+    add_statistic_files(p)
     add_summary_file(p)
     p.add_argument("--output-csv", type=Path, required=True, help="sensitive volume by method and IFAR")
     p.add_argument("--output-file", type=Path, required=True, help="that and each injection's result (HDF5)")
@@ -41,8 +44,12 @@ def main(argv: list[str] | None = None) -> None:
     from ..store import injections, results
 
     drawn = weigh.with_bayes_factors(injections.read(args.injection_files), model_files(args))
-    measured = sensitivity.measure(drawn, args.ranking, args.clustered or args.ranking[0], configuration(args))
+    *rankings, clustered = (
+        partial(sensitivity.read_ranking, files, args.statistic_files)
+        for files in (*args.ranking, args.clustered or args.ranking[0])
+    )
+    measured = sensitivity.measure(drawn, rankings, clustered, configuration(args))
     results.write_csv(args.output_csv, measured.volumes, list(measured.volumes))
     injections.write_sensitivity(args.output_file, measured)
     if args.summary_file:
-        write_summary(args, *sensitivity.read_ranking(args.ranking[0]), measured)
+        write_summary(args, *rankings[0](), measured)

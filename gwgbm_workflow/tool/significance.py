@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from ._chunk import add_foreground_arguments
+from ._chunk import add_foreground_arguments, open_search
 from ._common import base_parser, reports_input_errors
 from ._summary import add_models, gather_warnings
 
@@ -29,9 +29,9 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
     from ..analysis import guards, pairs, rates
-    from ..store import chunks, injections, results, search_file
+    from ..store import chunks, injections, results
 
-    source = search_file.read(args.search_file)
+    source = open_search(args)
     slid, zero_lag = (
         chunks.read_background(args.background_file, source),
         chunks.read_zero_lag(args.coinc_files, source),

@@ -6,16 +6,17 @@ import numpy as np
 
 from ..core import spans
 from ..core.triggers import attributed
-from ..ranking.statistics import STATISTICS
 from ..search.settings import Settings
 from .config.config import Config
 from .graph.nodes import Graph
-from .stages import bayes, gamma, guards, gw, injections, localisers, pages, resources, search, sources
+from .stages import bayes, gamma, guards, gw, injections, localisers, pages, resources, search, sources, statistics
 from .stages.products import Ingest, Store, together
 
 
 def check(config: Config) -> list[str]:
     """Return the problems that the configuration shows by itself."""
+    if problems := statistics.check(config):  # the other stages ask the statistics what they need
+        return problems
     return [problem for stage in (sources, gw, gamma, bayes, search, injections) for problem in stage.check(config)]
 
 
@@ -28,7 +29,7 @@ def _ingest(graph: Graph, config: Config, pipelines: list[Config], monitors: lis
         for note in found.seen.notes:
             print(attributed(own.source_name, note))
 
-    with_maps, steps = any(STATISTICS[name].needs.maps for name in injections.statistics(config)), []
+    with_maps, steps = any(statistic.needs.maps for statistic in statistics.computed(config)), []
     for own, found in zip(configs, previews, strict=True):
         others = [other.segments for other in previews if other.source.instrument != found.source.instrument]
         reach = Settings.configured(config).reach(spans.coalesce(np.concatenate(others)))
@@ -54,7 +55,7 @@ def build(config: Config) -> Graph:
     if len(monitors) > 1:
         merged = sources.add_merging(graph, config, store.gamma, resources.merging_mb(config, store))
         store = Store(store.gw, store.gamma, stored, merged)
-    search.check_needs(config, store, injections.statistics(config))
+    search.check_needs(config, store)
     injected = injections.add_injections(graph, config, store, pipelines, monitors)
     box = search.add_background(graph, config, store, injected)
     sensitivity = injections.add(graph, config, store, box, injected)

@@ -6,7 +6,8 @@ So a trigger is weighed once, and not once for each of its pairs.
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -28,6 +29,9 @@ class Needs(NamedTuple):
     gw_optional: tuple[str, ...] = ()
     """Columns that it uses in the rows that have them."""
     gamma_optional: tuple[str, ...] = ()
+
+    def required(self, instrument: str) -> tuple[str, ...]:
+        return self.gw if instrument == "gw" else self.gamma
 
     def optional(self, instrument: str) -> tuple[str, ...]:
         return self.gw_optional if instrument == "gw" else self.gamma_optional
@@ -83,6 +87,10 @@ class Statistic(ABC):
 
     def fit(self, gw: TriggerSet, gamma: TriggerSet) -> Self:
         """Return the statistic that weighs this run's triggers and its injections. It must be blind to zero lag."""
+        return self
+
+    def with_code(self, files: Sequence[Path]) -> Self:
+        """Return a statistic that was read from a file, with the one of some ``files`` that holds its code, if any."""
         return self
 
     def notes(self, triggers: TriggerSet) -> list[str]:

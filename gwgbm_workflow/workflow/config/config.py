@@ -15,7 +15,7 @@ import numpy as np
 from ... import __version__, options
 from ...core.errors import InputError, collect
 from ...core.limits import MAX_GPS_S
-from ...core.options import DetectorFile, Option, detector_file, new_path, path, plain_name, switch
+from ...core.options import ClassFile, DetectorFile, Option, detector_file, new_path, path, plain_name, switch
 from ...formats.times import gps_faults
 from ...options.workflow import OPTIONAL_SECTIONS
 from ..graph.nodes import Argument, Raw
@@ -83,6 +83,9 @@ def _words(option: Option, setting: Setting) -> list[str]:
             raise ValueError(f"= {word[:80]} {error}") from None
         if isinstance(value, DetectorFile):
             words += [f"{value.detector}:{found}" for found in _find_paths(option, str(value.path), setting.folder)]
+        elif isinstance(value, ClassFile):
+            one = dataclasses.replace(option, many=False)
+            words += [f"{found}:{value.name}" for found in _find_paths(one, str(value.path), setting.folder)]
         else:
             words += _find_paths(option, word, setting.folder) if isinstance(value, Path) else [word]
     return words
@@ -92,6 +95,8 @@ def _argument(option: Option, word: str) -> Argument:
     value = option.kind(word)
     if isinstance(value, DetectorFile):
         return Raw(value.path, prefix=f"{value.detector}:")
+    if isinstance(value, ClassFile):
+        return Raw(value.path, suffix=f":{value.name}")
     return Raw(value) if option.kind is path else word
 
 

@@ -12,6 +12,8 @@ class In:
     """An argument that names a file the node reads, relative to the workflow's folder. It travels with the job."""
 
     path: str
+    suffix: str = ""
+    """What follows the path in the argument, such as the name of a class."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Raw:
     """Whether it may be too large to compare by content: see ``Watcher.in_bulk``."""
     prefix: str = ""
     """What precedes the path in the argument, such as "H1:"."""
+    suffix: str = ""
 
 
 Argument = str | In | Out | Raw
@@ -74,7 +77,7 @@ class StagedFile:
     path: str
     digest: str
     """Stands for its content: its readers rerun when this changes."""
-    write: Callable[[Path], None]
+    write: Callable[[Path], object]
     lists: Iterable[Path | str] = ()
     """The user's files that it names, and that its readers open."""
 

@@ -14,7 +14,7 @@ from ...core.errors import InputError, collect
 from ..config import profiles
 from ..config.config import Config
 from . import box, watch
-from .nodes import Argument, Graph, Node, Raw, StagedFile
+from .nodes import Argument, Graph, In, Node, Raw, StagedFile
 from .plan import JOBS_FOLDER, Job, Plan, moved
 
 _MADE_FROM = "workflow/made_from.json"
@@ -56,7 +56,9 @@ def _source(path: str, writers: dict[str, str | None]) -> str:
 
 def _word(argument: Argument) -> str:
     if isinstance(argument, Raw):
-        return f"{argument.prefix}{argument.path}"
+        return f"{argument.prefix}{argument.path}{argument.suffix}"
+    if isinstance(argument, In):
+        return argument.path + argument.suffix
     return argument if isinstance(argument, str) else argument.path
 
 

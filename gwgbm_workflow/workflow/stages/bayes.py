@@ -13,7 +13,6 @@ from ...core.errors import InputError
 from ...options import Values
 from ...options.bayes import FAST_PER_BAYESTAR, QGAMMA_INJECTION_KEYS, QGAMMA_TRAINING_KEYS
 from ...ranking import qg, qgamma
-from ...ranking.statistics import STATISTICS
 from ...sources.gamma.photons.source import Photons
 from ...sources.gw.base import GwSource
 from ...store import models
@@ -21,8 +20,9 @@ from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out, Raw, StagedFile
 from . import photons, sources
 from .gw import add_noise_sample, noise_preview
-from .injections import check_detectors, statistics
+from .injections import check_detectors
 from .products import Ingest
+from .statistics import computed
 
 _QGAMMA_TABLES = ("signal-table", "noise-table")
 _QGAMMA_SELECTION = ("training-triggers", "min-t90", "max-t90", "burst-window")
@@ -53,7 +53,7 @@ def _injected_bursts(config: Config) -> int:
         return 0
     if (count := config[section, "injections"]) is not None:
         return int(count)
-    needs = [STATISTICS[name].needs for name in statistics(config)]
+    needs = [statistic.needs for statistic in computed(config)]
     is_used = any("ln_q_gamma" in (*each.gamma, *each.optional("gamma")) for each in needs)
     return 1000 if is_used and not config[section, "burst-table"] else 0
 
@@ -228,7 +228,7 @@ def _check_qg_samples(config: Config, gw: Preview, signal_files: list[Path], noi
 
 def _add_qg(graph: Graph, config: Config, gw: Ingest) -> str | None:
     section = "qg_kde"
-    is_used = any("ln_q_g" in STATISTICS[name].needs.gw for name in statistics(config))
+    is_used = any("ln_q_g" in statistic.needs.gw for statistic in computed(config))
     if not (config.has_section(section) and is_used):
         return None
     if source := config[section, "model-file"]:

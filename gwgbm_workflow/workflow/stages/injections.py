@@ -13,26 +13,20 @@ from ...core import limits, spans
 from ...core.errors import InputError
 from ...core.spans import SECOND
 from ...options.injections import ALLOW_NON_UNIFORM, POPULATION_KEYS, SECTION, SOURCE_KEYS, TABLE_KEYS
-from ...ranking.statistics import STATISTICS
-from ...search.injections import Injections
+from ...search.injections import SIMULATED_COLUMNS, Injections
 from ...sources.gw.rate_checks import ALLOW_ODD_IFARS
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
-from . import photons, resources
+from . import photons, resources, statistics
 from .products import Ingest, Store
 from .search import ClosedBox, add_background, summary_arguments
 
 _PER_JOB = {"fast": 100_000, "bayestar": 2000}
 """Mergers for one job: with the default population, half a minute or an hour."""
+_FROM_MAPS = ("ln_q_g", "log_bci", "log_bsn")
 _PER_JOB_IN_PHOTONS = 10_000
 _PHOTON_CELL_S = 200_000
 """One job takes mergers in one cell of this grid, and so needs few counts whatever block-duration is."""
-
-
-def statistics(config: Config) -> list[str]:
-    """Return every statistic that the workflow computes, the search's own first."""
-    compared = config[SECTION, "compare"] if config.has_section(SECTION) else []
-    return list(dict.fromkeys([config["coinc", "statistic"], *compared]))
 
 
 def check(config: Config) -> list[str]:
@@ -70,16 +64,32 @@ def reference(config: Config, sources: Sequence[Ingest]) -> Ingest:
 
 def _check_columns(config: Config, store: Store, given: Injections) -> None:
     """Refuse injected triggers that lack a column which neither a map nor a model can supply."""
-    sources = {name: ("gw-triggers", name, given.gw[name]) for name in ("rho_hat", "ifar_yr")}
-    if not store.gamma.model:
-        sources["ln_q_gamma"] = "gamma-triggers", "q_gamma", given.gamma["q_gamma"]
-    for statistic in statistics(config):
-        for name in sorted(sources.keys() & {*STATISTICS[statistic].needs.gw, *STATISTICS[statistic].needs.gamma}):
-            key, column, values = sources[name]
-            if np.isnan(values).any():
+    for found in given.lists():
+        supplied = {*_FROM_MAPS, *["ln_q_gamma"] * bool(store.gamma.model)}
+        for statistic in statistics.computed(config):
+            for name in sorted(set(statistic.needs.required(found.instrument)) - supplied):
+                if found.lacks(column := "q_gamma" if name == "ln_q_gamma" else name).any():
+                    raise InputError(
+                        f"{config[SECTION, f'{found.instrument}-triggers']}: has no column {column}, which the "
+                        f"statistic {statistic.name} needs. Add it, or choose other statistics in [coinc] statistic "
+                        f"and [{SECTION}] compare."
+                    )
+
+
+def _check_simulated_columns(config: Config, store: Store) -> None:
+    """Refuse a statistic that needs what simulated triggers do not have."""
+    for statistic in statistics.computed(config):
+        if "ln_q_gamma" in statistic.needs.gamma and not store.gamma.model:
+            raise InputError(
+                f"[{SECTION}] simulates gamma-ray triggers, and the statistic {statistic.name} needs their Qgamma. "
+                "Give training data or a model-file in [qgamma_kde], or your own table of injections."
+            )
+        for instrument, simulated in SIMULATED_COLUMNS.items():
+            if lacking := sorted(set(statistic.needs.required(instrument)) - {*simulated, "ln_q_g", "ln_q_gamma"}):
                 raise InputError(
-                    f"{config[SECTION, key]}: has no column {column}, which the statistic {statistic} needs. "
-                    f"Add it, or choose other statistics in [coinc] statistic and [{SECTION}] compare."
+                    f"[{SECTION}] simulates triggers, which have no column {lacking[0]}, and the statistic "
+                    f"{statistic.name} needs it. Give your own table of injections, or list the column in "
+                    f"{instrument}_optional and weigh the triggers that lack it too, or remove [{SECTION}]."
                 )
 
 
@@ -123,12 +133,7 @@ def _add_photon_nodes(
 
 
 def _add_population_nodes(graph: Graph, config: Config, store: Store, arguments: list[Argument]) -> list[str]:
-    wanted = [name for name in statistics(config) if "ln_q_gamma" in STATISTICS[name].needs.gamma]
-    if wanted and not store.gamma.model:
-        raise InputError(
-            f"[{SECTION}] simulates gamma-ray triggers, and the statistic {wanted[0]} needs their Qgamma. "
-            "Give training data or a model-file in [qgamma_kde], or your own table of injections."
-        )
+    _check_simulated_columns(config, store)
     for source in store.sources:
         if source.name == store.gamma.name and source.blocks[0].skies:
             return _add_photon_nodes(graph, config, store, source, arguments)
@@ -168,14 +173,14 @@ def add(graph: Graph, config: Config, store: Store, box: ClosedBox, injected: li
         return None
     arguments: list[Argument] = ["--injection-files", *map(In, injected)]
     rankings = [("--ranking", box)]
-    for name in statistics(config)[1:]:
-        other = config.replace("coinc", "statistic", name)
-        rankings.append(("--ranking", add_background(graph, other, store, injected, name.replace("-", "_"))))
+    for ranking in statistics.rankings(config)[1:]:
+        rankings.append(("--ranking", add_background(graph, ranking.config, store, injected, ranking.tag)))
     if not config["coinc", "cluster"] or config["combine_statistic", "bins"] != "none":
         other = config.replace("coinc", "cluster", "yes").replace("combine_statistic", "bins", "none")
         rankings.append(("--clustered", add_background(graph, other, store, injected, "clustered")))
     for flag, files in rankings:
         arguments += [flag, In(files.search), In(files.background)]
+    arguments += statistics.code_flags([path for _, files in rankings for path in files.code])
     # A user's table is taken to stand for mergers of every orientation.
     cone = config.replace(SECTION, "max-viewing-angle", "90") if config[SECTION, "table"] else config
     arguments += [*cone.flags(SECTION, "prior-rate", "max-viewing-angle"), *summary_arguments(store)]

@@ -24,7 +24,7 @@ def _check_arguments(store: Store) -> list[Argument]:
 
 
 def _add_closed_box(graph: Graph, config: Config, store: Store, box: ClosedBox, sensitivity: str | None) -> None:
-    arguments: list[Argument] = ["--search-file", In(box.search), "--background-file", In(box.background)]
+    arguments: list[Argument] = [*box.search_flags, "--background-file", In(box.background)]
     arguments += ["--provenance-file", In(PROVENANCE_FILE), *config.flags("workflow", "label")]
     arguments += model_arguments(store)
     arguments += ["--sensitivity-file", In(sensitivity)] if sensitivity else []
@@ -44,7 +44,7 @@ def _maps(store: Store) -> list[str]:
 
 def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, results: str) -> None:
     memory_mb, disk_mb = resources.page_mb(config, store)
-    arguments: list[Argument] = ["--search-file", In(box.search), "--results-file", In(results)]
+    arguments: list[Argument] = [*box.search_flags, "--results-file", In(results)]
     arguments += config.flags("workflow", "label")
     if pages := config["followup", "candidates"] + config["followup", "background"]:
         folder, frames = f"{OPEN_BOX}/{OPEN_FOLLOWUPS}", listed_frames(config)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from ...core.errors import InputError, collect
 from ...core.spans import SECOND
 from ...core.triggers import TriggerSet, attributing
 from ...options import injections
-from ...ranking.statistics import STATISTICS
+from ...ranking.statistics import STATISTICS, Own
 from ...search.merging import SAME_MERGER_US
 from ...search.settings import Settings
 from ...store.results import SUMMARY_FILE
 from ..config.config import Config
 from ..graph.nodes import Argument, Graph, In, Node, Out
-from . import resources
+from . import resources, statistics
 from .products import Block, Ingest, Store
 
 _GAMMA_MAPS_IN_CHUNK = 100_000
@@ -34,6 +34,12 @@ class ClosedBox:
 
     search: str
     background: str
+    code: list[str]
+    """The copy of the statistic's file, if that is the user's own."""
+
+    @property
+    def search_flags(self) -> list[Argument]:
+        return ["--search-file", In(self.search), *statistics.code_flags(self.code)]
 
 
 def check(config: Config) -> list[str]:
@@ -57,28 +63,30 @@ def _with_model(source: Ingest) -> TriggerSet:
     return found.with_columns(ln_q_gamma=np.where(modelled, 0, found["q_gamma"]))
 
 
-def check_needs(config: Config, store: Store, statistics: Sequence[str]) -> None:
+def check_needs(config: Config, store: Store) -> None:
     """Refuse, before hours of ingest, triggers that certainly lack what one of the statistics reads."""
     problems: list[str] = []
+    computed, settings = statistics.computed(config), Settings.configured(config)
     lists = [_with_model(source) for source in store.sources]
     for ingest, expected in zip(store.sources, lists, strict=True):
         needed: dict[str, str] = {}
-        for name in reversed(statistics):
-            setting = "[coinc] statistic = {}" if name == statistics[0] else "{} in [workflow-injections] compare"
-            needed |= needs.of(Settings.configured(config.replace("coinc", "statistic", name)), setting)[
-                expected.instrument
-            ]
-        optional = [column for name in statistics for column in STATISTICS[name].needs.optional(expected.instrument)]
+        for statistic in reversed(computed):
+            setting = "[coinc] statistic = {}" if statistic is computed[0] else "{} in [workflow-injections] compare"
+            needed |= needs.of(replace(settings, statistic=statistic), setting)[expected.instrument]
+        optional = [column for statistic in computed for column in statistic.needs.optional(expected.instrument)]
         with collect(problems), attributing(ingest.name):
             needs.require(expected, needed, optional, ingest.preview.source.advice)
     if problems:
         possible = [name for name, statistic in STATISTICS.items() if needs.are_met(statistic.needs, lists)]
-        if not set(statistics) <= set(possible):
+        if not all(needs.are_met(statistic.needs, lists) for statistic in computed):
             problems.append(
                 f"The statistics that these lists have the columns for are: {', '.join(possible)}. Choose among them "
-                f"in [coinc] statistic{' and [workflow-injections] compare' if statistics[1:] else ''}."
+                f"in [coinc] statistic{' and [workflow-injections] compare' if computed[1:] else ''}."
             )
         raise InputError("\n  ".join(problems))
+    for statistic in computed:
+        if isinstance(statistic, Own):
+            statistic.try_out(lists[0], lists[-1])
 
 
 def _chunk_edges(config: Config, store: Store) -> list[int]:
@@ -163,7 +171,9 @@ def _with_states(config: Config, store: Store) -> Config:
 def add_background(graph: Graph, config: Config, store: Store, injected: Sequence[str], tag: str = "") -> ClosedBox:
     """Add the nodes up to the background. A ``tag`` sets apart a further ranking, made with another ``config``."""
     suffix = f"_{tag}" if tag else ""
-    box = ClosedBox(f"work/SEARCH{suffix.upper()}.hdf", f"work/BACKGROUND{suffix.upper()}.hdf")
+    box = ClosedBox(
+        f"work/SEARCH{suffix.upper()}.hdf", f"work/BACKGROUND{suffix.upper()}.hdf", statistics.stage(graph, config)
+    )
     memory_mb, trigger_mb = resources.pairs_mb(config, store), resources.triggers_mb(store)
 
     arguments: list[Argument] = ["--gw-files", *(In(block.triggers) for block in store.gw.blocks)]
@@ -172,16 +182,16 @@ def add_background(graph: Graph, config: Config, store: Store, injected: Sequenc
     arguments += ["--merged-file", In(store.merged[0])] if store.merged else []
     if injected and Settings.configured(config).statistic.learns:
         arguments += ["--injection-files", *map(In, injected)]
-    arguments += config.flags("coinc")
+    arguments += statistics.coinc_flags(config, box.code)
     arguments += _with_states(config, store).flags("workflow-slides", "max-shift", "step", "background", "states")
     arguments += config.flags("combine_statistic") + config.flags("workflow-gamma", "nside")
     arguments += config.flags("skymap", "max-failed-fraction")
     arguments += config.flags("weigh_triggers")
     arguments += ["--output-file", Out(box.search)]
-    sizes_mb, statistic = resources.weighing_mb(store), STATISTICS[config["coinc", "statistic"]]
+    sizes_mb, statistic = resources.weighing_mb(store), type(Settings.configured(config).statistic)
     graph.nodes.append(Node(f"weigh_triggers{suffix}", "weigh_triggers", arguments, *sizes_mb, statistic=statistic))
 
-    search: list[Argument] = ["--search-file", In(box.search)]
+    search = box.search_flags
     chunks = _add_chunks(graph, config, store, "slide_chunk", f"work/SLIDES{suffix.upper()}", suffix, search)
     arguments = [*search, "--chunk-files", *chunks, "--output-file", Out(box.background)]
     size_mb = memory_mb + 3 * len(chunks)
@@ -196,7 +206,7 @@ def add_background(graph: Graph, config: Config, store: Store, injected: Sequenc
 
 def add_foreground(graph: Graph, config: Config, store: Store, box: ClosedBox, sensitivity: str | None) -> str:
     """Add zero lag, hierarchical removal and the significance. Return the path of the results file."""
-    search: list[Argument] = ["--search-file", In(box.search)]
+    search = box.search_flags
     plan, results = "sealed/REMOVAL_PLAN.hdf", "results/open_box/results.hdf"
     coincs = _add_chunks(graph, config, store, "coinc", "sealed/COINC", "", search)
     size_mb = resources.pairs_mb(config, store) + 3 * len(coincs) + int(1000e-6 * store.gamma.count)
