@@ -13,12 +13,16 @@ from .core.columns import Array
 from .core.errors import InputError
 from .formats import skymaps
 from .localise.base import MapError
+from .ranking.statistics.custom import Statistic
+from .runs.run import Run
 from .search import significance
 from .sources.gamma.photons import likelihood
 from .store import models
 
 __all__ = [
     "InputError",
+    "Run",
+    "Statistic",
     "gbm_llr",
     "ifar_yr",
     "ln_q_gamma",

@@ -9,7 +9,7 @@ import numpy as np
 from ..core import sky, spans
 from ..core.columns import Array
 from ..core.options import Configured
-from ..core.spans import SECOND
+from ..core.spans import SECOND, Spans
 from ..core.triggers import CONTEXT, EARTH_COLUMNS, TriggerSet
 from ..ranking.overlap import reading_nside
 from ..sources import listed, missing_maps
@@ -54,19 +54,24 @@ def selected(found: TriggerSet, source: GammaSource) -> TriggerSet:
     )
 
 
-def _in_good_time(found: TriggerSet, places: list[Path]) -> tuple[TriggerSet, Array]:
-    """Return the triggers in good time, and the Earth's place for each. A few days of the orbit are held at a time."""
+def _orbit(found: TriggerSet, places: list[Path]) -> tuple[Spans, Array]:
+    """Return the good time, and the Earth's place for each trigger or NaN. A few days of orbit are held at a time."""
     files, good_time, earth = poshist.find(places), [spans.coalesce([])], np.full((len(found), 3), np.nan)
     for start_us, end_us in np.array(spans.grid_blocks(found.segments, _ORBIT_AT_ONCE_S)).reshape(-1, 2) * SECOND:
         if near := poshist.during(files, start_us - _ORBIT_MARGIN_US, end_us + _ORBIT_MARGIN_US):
             history, rows = poshist.read(near), slice(*np.searchsorted(found["time_us"], (start_us, end_us)))
             good_time.append(spans.clip(history.good_time, start_us, end_us))
             earth[rows] = history.earth(found["time_us"][rows])
-    good, covered = spans.coalesce(np.concatenate(good_time)), ~np.isnan(earth[:, 0])
+    return spans.coalesce(np.concatenate(good_time)), earth
+
+
+def _in_good_time(found: TriggerSet, places: list[Path]) -> tuple[TriggerSet, Array]:
+    """Return the triggers in good time, and the Earth's place for each."""
+    good, earth = _orbit(found, places)
+    covered = ~np.isnan(earth[:, 0])
     earth = earth[covered & spans.contains(good, found["time_us"])]
-    return found.without(~covered, "in a gap of the position history").within(
-        good, "in the South Atlantic Anomaly"
-    ), earth
+    found = found.without(~covered, "in a gap of the position history")
+    return found.within(good, "in the South Atlantic Anomaly"), earth
 
 
 def add_map(writer: maps.GammaWriter, prob: Array, earth: sky.Earth | None) -> float:
@@ -119,12 +124,12 @@ def keep_freed_memory() -> None:
     np.empty(30_000_000, np.uint8)
 
 
-def with_prepared_maps(found: TriggerSet, config: Configured, maps_file: Path) -> TriggerSet:
-    """Keep the selected triggers that lie in good time, give them the Earth, and write their prepared maps."""
+def with_prepared_maps(found: TriggerSet, config: Configured, maps_file: Path, keep_all: bool = False) -> TriggerSet:
+    """Keep the selected triggers that lie in good time, or all; give them the Earth, and write their prepared maps."""
     keep_freed_memory()
     orbit_earth = np.full((len(found), 3), np.nan)
     if places := config[SECTION, "position-history"]:
-        found, orbit_earth = _in_good_time(found, places)
+        found, orbit_earth = (found, _orbit(found, places)[1]) if keep_all else _in_good_time(found, places)
     with maps.writing_gamma(maps_file, config[SECTION, "nside"]) as writer:
         found = _add_maps(found, orbit_earth, writer, config[SECTION, "nside"])
         writer.finish(found.table, found.name)

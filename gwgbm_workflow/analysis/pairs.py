@@ -20,7 +20,7 @@ from ..search.slides import live_times_s
 from ..store.results import Results, summarise
 
 
-def background(search: Search, maps: Maps | None, span_us: tuple[int, int] = (0, 2**62)) -> Background:
+def background(search: Search, maps: Maps | None, span_us: tuple[int, int] = spans.WHOLE_US) -> Background:
     """Rank the gamma-ray triggers of some time in all slides, and for a continuous background find their peaks."""
     tally = Tally(search)
     for tile in slid_tiles(search, maps, span_us):

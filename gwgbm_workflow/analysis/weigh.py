@@ -89,7 +89,7 @@ def _check_reach(settings: Settings, one: TriggerSet, other: TriggerSet) -> None
         )
 
 
-def _weights(found: TriggerSet, weight: Array, name: str) -> Array:
+def checked_weights(found: TriggerSet, weight: Array, name: str) -> Array:
     """Check a statistic's weights. NaN would silently take a trigger's pairs out of the search."""
     weight = np.where(found["out_of_reach"], np.nan_to_num(weight), weight).astype(float)
     if (bad := np.isnan(weight) | (weight == np.inf)).any():
@@ -108,7 +108,7 @@ def _weighed(settings: Settings, found: TriggerSet, other: TriggerSet) -> Trigge
         is_gw = found.instrument == "gw"
         statistic = settings.statistic.fit(*((found, other) if is_gw else (other, found)))
         weight = statistic.gw_weight(found) if is_gw else statistic.gamma_weight(found)
-        return found.with_columns(weight=_weights(found, weight, statistic.name)).noted(*statistic.notes(found))
+        return found.with_columns(weight=checked_weights(found, weight, statistic.name)).noted(*statistic.notes(found))
 
 
 def _merged(
@@ -124,6 +124,13 @@ def _merged(
     return merge.events(
         [_weighed(settings, found, other) for found in merge.with_joint_evidence(sources, event)], event
     )
+
+
+def sky_factor(settings: Settings, gamma: TriggerSet) -> Array:
+    """Return what multiplies each gamma-ray trigger's sky overlaps: f_vis, or 1."""
+    if settings.statistic.needs.maps and settings.earth_avoiding:
+        return sky.visible_fraction(np.nan_to_num(gamma["earth_radius_deg"]))
+    return np.ones(len(gamma))
 
 
 def make_search(
@@ -149,10 +156,8 @@ def make_search(
         _merged(unsettled, gamma_sources, bursts, gw),
     )
     kinds, kind = settings.kinds_of(gamma)
-    settings, sky_factor = settings.settled(gw.segments, gamma.segments, kinds), np.ones(len(gamma))
-    if settings.statistic.needs.maps and settings.earth_avoiding:
-        sky_factor = sky.visible_fraction(np.nan_to_num(gamma["earth_radius_deg"]))
-    gamma = gamma.with_columns(kind=kind, sky_factor=sky_factor)
+    settings = settings.settled(gw.segments, gamma.segments, kinds)
+    gamma = gamma.with_columns(kind=kind, sky_factor=sky_factor(settings, gamma))
     search = Search(settings, gw, gamma, kinds, sources=[*pipelines, *monitors])
     search = normalise.with_states(search) if settings.by_state else search
     if signals and settings.statistic.learns:

@@ -7,7 +7,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from ..core.options import Option
+from ..core.options import Configured, Option
 from ..ranking.statistics import STATISTICS
 from ..sources.listed import SOURCES
 from . import bayes, gamma, gw, injections, pages, search, workflow
@@ -35,19 +35,22 @@ def select(section: str, *keys: str) -> list[Option]:
 
 
 class Values:
-    """A configuration that no ini file holds: some values by section and key, and the defaults for the rest.
+    """A configuration that no ini file holds: some values by section and key, and for the rest those of a ``base``.
 
     >>> values = Values({("coinc", "window"): 10.0})
     >>> values["coinc", "window"], values["workflow-slides", "step"]
     (10.0, 70.0)
     """
 
-    def __init__(self, values: Mapping[Key, Any]) -> None:
-        self._values = values
+    def __init__(self, values: Mapping[Key, Any], base: Configured | None = None) -> None:
+        """Without a base the rest have their defaults."""
+        self._values, self._base = values, base
 
     def __getitem__(self, key: Key) -> Any:
         option = declared()[key]
-        return self._values[key] if key in self._values else option.value(option.default_words)
+        if key in self._values:
+            return self._values[key]
+        return self._base[key] if self._base else option.value(option.default_words)
 
     def given(self, section: str, key: str) -> bool:
         return bool(self[section, key] != Values({})[section, key])

@@ -4,7 +4,8 @@ A warning is a note that starts with "Warning: ". It says what is wrong and what
 is decided without zero lag and names no trigger.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from ..core import spans
 from ..core.triggers import TITLES, TriggerSet, attributed
@@ -13,6 +14,7 @@ from ..search import coupling
 from ..search.background import Background
 from ..search.settings import Search
 from ..search.significance import FEWEST_TO_JUDGE, is_too_small
+from ..store import models
 from . import sky_caveats
 
 TOO_SMALL = "background too small to judge"
@@ -98,6 +100,15 @@ def _failed_maps(gw: TriggerSet) -> list[str]:
         f"Warning: GW triggers left out because their sky map could not be made: {failed:,}. The skymap jobs' logs "
         "name them. Remove the cause, which the closed box's section on triggers gives, delete store/GW*_TRIGGERS-* "
         "and make the workflow again."
+    ]
+
+
+def model_notes(files: Mapping[tuple[str, str], Path]) -> list[str]:
+    """Return the notes of the trained models, which are given by instrument and source name."""
+    return [
+        attributed(name, note)
+        for (instrument, name), file in files.items()
+        for note in (models.read_qg(file) if instrument == "gw" else models.read_qgamma(file)).notes
     ]
 
 

@@ -54,15 +54,18 @@ class Settings:
     """Whether each pair of states is normalised. None leaves that to the sources."""
 
     @classmethod
-    def configured(cls, config: Configured) -> "Settings":
-        """Take the settings from a configuration, refusing a window, step and shift that do not go together."""
+    def configured(cls, config: Configured, statistic: Statistic | None = None) -> "Settings":
+        """Take the settings from a configuration, refusing a window, step and shift that do not go together.
+
+        A ``statistic`` takes the place of the one that it names.
+        """
         before_us, after_us, step_us, max_shift_us = _slide_grid_us(config)
         settings = cls(
             before_us,
             after_us,
             step_us,
             max_shift_us // step_us,
-            statistic=chosen(config["coinc", "statistic"], config),
+            statistic=statistic or chosen(config["coinc", "statistic"], config),
             earth_avoiding=config["coinc", "sky-overlap"] == "earth-avoiding",
             cluster=config["coinc", "cluster"],
             binned=config["combine_statistic", "bins"] != "none",

@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -90,14 +90,19 @@ def _cells(name: str, column: Array) -> list[str]:
     return ["" if value != value else format(value, form) for value in column.tolist()]
 
 
-def write_csv(path: Path, table: Table, names: Sequence[str]) -> None:
+def print_csv(file: TextIO, table: Table, names: Sequence[str]) -> None:
     """Write some columns under a one-line header. A missing value or column is empty; yes and no are 1 and 0."""
     table = {name: columns.blank(float, columns.length(table)) for name in names if name not in table} | table
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(names)
+    for start in range(0, columns.length(table), 10_000):
+        writer.writerows(zip(*(_cells(name, table[name][start : start + 10_000]) for name in names), strict=True))
+
+
+def write_csv(path: Path, table: Table, names: Sequence[str]) -> None:
+    """Write what ``print_csv`` gives as a file."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(names)
-        for start in range(0, columns.length(table), 10_000):
-            writer.writerows(zip(*(_cells(name, table[name][start : start + 10_000]) for name in names), strict=True))
+        print_csv(file, table, names)
 
 
 @dataclass(frozen=True)

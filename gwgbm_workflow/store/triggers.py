@@ -5,6 +5,7 @@ from pathlib import Path
 
 import h5py
 
+from ..core.columns import Array
 from ..core.spans import Spans
 from ..core.triggers import TriggerSet, completed
 from . import hdf
@@ -47,6 +48,12 @@ def write(path: Path, triggers: TriggerSet) -> None:
     """Write a trigger file."""
     with hdf.create(path, f"{triggers.instrument} triggers") as file:
         to_group(file, triggers)
+
+
+def times_us(path: Path, instrument: str) -> Array:
+    """Read only the times of a trigger file."""
+    with hdf.read(path, f"{instrument} triggers") as file:
+        return file["triggers/time_us"][:]
 
 
 def read(path: Path, instrument: str, names: Sequence[str] | None = None) -> TriggerSet:

@@ -73,6 +73,11 @@ def add_out_of_reach(p: argparse.ArgumentParser) -> None:
     p.add_argument("--out-of-reach", type=int, nargs=2, action="append", default=[], metavar="GPS", help=what)
 
 
+def printable(text: str) -> str:
+    """Return a user's text such that it cannot steer the terminal."""
+    return text if text.isprintable() else ascii(text)
+
+
 def reports_input_errors(main: Main) -> Callable[..., None]:
     """Turn bad input and faults of the file system or network into one message on stderr and a non-zero exit."""
     name = f"gwgbm_{main.__module__.rpartition('.')[2]}"

@@ -47,12 +47,8 @@ def gather_warnings(
 ) -> list[str]:
     """Return the run's warnings, with those of the models that ``add_models`` names."""
     from ..report import warnings
-    from ..store import models
 
-    notes = []
-    for (instrument, name), file in model_files(args).items():
-        model = models.read_qg(file) if instrument == "gw" else models.read_qgamma(file)
-        notes += [attributed(name, note) for note in model.notes]
+    notes = warnings.model_notes(model_files(args))
     if measured:
         notes += measured.notes
     return warnings.gather(search, background, notes)

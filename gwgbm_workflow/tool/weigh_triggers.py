@@ -41,30 +41,13 @@ def parser() -> argparse.ArgumentParser:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
-    from ..analysis import guards, localisers, merge, weigh
-    from ..core.errors import InputError
-    from ..localise.failures import check_failed_fraction
+    from ..analysis.from_store import StoredInputs, checked_search
     from ..search.settings import Settings
-    from ..store import injections, merged, search_file
+    from ..store import search_file
 
-    gw, gw_rows = weigh.read_sources(args.gw_files, "gw")
-    for found in gw:
-        with attributing(found.name):
-            check_failed_fraction(found, args.max_failed_fraction)
-    gamma, gamma_rows = weigh.read_sources(args.gamma_files, "gamma")
-    bursts, signals, config, models = None, None, configuration(args), model_files(args)
-    localisers.check_ranking(gw, [file for (instrument, _), file in models.items() if instrument == "gw"])
-    if len(gamma) > 1:
-        if not args.merged_file:
-            raise InputError("--gamma-files holds several monitors. Give gwgbm_merge_bursts' output as --merged-file.")
-        bursts = merged.read(args.merged_file, gamma)
-        gamma_rows[merge.products_digest(gamma, bursts)] = len(bursts)
-    if args.injection_files:
-        signals = weigh.with_bayes_factors(injections.read(args.injection_files), models)
-    gw, gamma = ([weigh.with_bayes_factor(found, models) for found in sources] for sources in (gw, gamma))
-    search = weigh.make_search(Settings.configured(config), gw, gamma, bursts, signals)
+    config = configuration(args)
+    inputs = StoredInputs(args.gw_files, args.gamma_files, model_files(args), args.merged_file, args.injection_files)
     surveyed = {("gw", ""): args.gw_warning, ("gamma", ""): args.gamma_warning}
     surveyed |= {(instrument, name): text for instrument, name, text in args.source_warning}
-    search = guards.checked(search, weigh.check_live_time(search), config, surveyed, (gw, gamma))
-    search = replace(search, gw=search.gw.noted(*args.warning))
-    search_file.write(args.output_file, search, {"gw": gw_rows, "gamma": gamma_rows}, args.nside)
+    search, first_rows = checked_search(Settings.configured(config), inputs, config, surveyed)
+    search_file.write(args.output_file, replace(search, gw=search.gw.noted(*args.warning)), first_rows, args.nside)

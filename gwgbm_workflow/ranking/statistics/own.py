@@ -104,8 +104,11 @@ class Own(Statistic):
         return self.description
 
     @classmethod
-    def of(cls, code: custom.Statistic, name: str = "", checksum: str = "") -> Self:
-        """Describe an instance of a user's class. Later changes to it have no effect."""
+    def of(cls, code: custom.Statistic | type[custom.Statistic], name: str = "", checksum: str = "") -> Self:
+        """Describe a user's class, or an instance of it. Later changes to that have no effect."""
+        if isinstance(code, type):
+            with own_code.guarded(code.__name__):
+                code = code()
         name = name or type(code).__name__
         if lacking := [method for method in ("gw_weight", "gamma_weight") if not _overrides(code, method)]:
             raise InputError(f"The statistic {name} has no method {lacking[0]}. Add it; it may return 0.")

@@ -155,14 +155,16 @@ class GammaTable(GammaSource, TableSource):
         )
 
     def read_all(self) -> TriggerSet:
-        found = self._with_segments(self.read_tables())
+        found = self.with_maps(self._with_segments(self.read_tables()), self["maps"])
+        if self["maps"] and len(found) and found.lacks("skymap").all():
+            raise InputError(f"{self.where('maps')}: no map matches a row of {found.source}. Check the folder.")
+        return found
+
+    def with_maps(self, found: TriggerSet, folders: list[Path] | None) -> TriggerSet:
+        """Give triggers their files in some folders, and take from them any position that follow-up found."""
         if found["followed_up"].any():  # by any of the catalogues that list the burst
             unusable = (*POSITION_COLUMNS, "tail_sigma_deg", "tail_share")
             found = found.with_columns(
                 **{name: np.where(found["followed_up"], np.nan, found[name]) for name in unusable}
             )
-        if self["maps"]:
-            found = found.with_columns(skymap=burst_maps.matched(found, burst_maps.find(self["maps"])))
-            if len(found) and found.lacks("skymap").all():
-                raise InputError(f"{self.where('maps')}: no map matches a row of {found.source}. Check the folder.")
-        return found
+        return found.with_columns(skymap=burst_maps.matched(found, burst_maps.find(folders))) if folders else found

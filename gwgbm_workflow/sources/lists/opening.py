@@ -50,6 +50,14 @@ class Choices:
         heading = name if column_name(name) in table else headings.get(column_name(name), name)
         return _heading_of(table, heading, "rows", instrument)
 
+    def fitting(self, path: Path, layout: Layout) -> "Choices":
+        """Return the choices that name a column of a table, which need not have the headings that they were for."""
+        table = _read(path, layout, self)
+        headings = {*table.names, *map(bare, table.names)}
+        columns = [(ours, theirs) for ours, theirs in self.columns if column_name(theirs) in headings]
+        headings |= {column_name(ours) for ours, _ in columns}
+        return Choices(columns, [row for row in self.rows if column_name(row[0]) in headings], self.missing)
+
     def problems(self, layout: Layout) -> list[str]:
         """Return what is wrong with ``columns`` whatever the table, in words that follow the key's name."""
         ours = [column_name(name) for name, _ in self.columns]
@@ -133,11 +141,15 @@ def _users_headings(table: UserTable, choices: Choices, instrument: str) -> dict
     return {column_name(name): _heading_of(table, heading, "columns", instrument) for name, heading in choices.columns}
 
 
-def open_list(path: Path, layout: Layout, choices: Choices) -> Opened:
-    """Read a table, keep the chosen rows, and give the columns our names."""
+def _read(path: Path, layout: Layout, choices: Choices) -> UserTable:
     hints = [*layout.readable, *(catalogue.heading[0] for catalogue in layout.catalogues)]
     hints += [column_name(heading) for _, heading in choices.columns]
-    whole = read_table(path, layout.strict, hints, member="complete")
+    return read_table(path, layout.strict, hints, member="complete")
+
+
+def open_list(path: Path, layout: Layout, choices: Choices) -> Opened:
+    """Read a table, keep the chosen rows, and give the columns our names."""
+    whole = _read(path, layout, choices)
     known = () if whole.time_column else layout.catalogues
     catalogue = next((catalogue for catalogue in known if catalogue.recognises(whole)), None)
     whole = replace(whole, missing=(*choices.missing, *(catalogue.missing if catalogue else ())))

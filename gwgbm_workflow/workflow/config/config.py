@@ -114,6 +114,18 @@ class Config:
         self._own: dict[str, str] = {}
         """That source's sections, by the unnamed ones."""
 
+    @classmethod
+    def saved(cls, path: Path, name: str) -> "Config":
+        """Read a workflow's resolved ini. It was checked when it was written, and the files it names may be gone."""
+        problems: list[str] = []
+        config = cls(ini.read([path], (), (), problems), name, path.parent)
+        if problems:
+            raise InputError(f"{problems[0]} Make the workflow again.")
+        for (section, key), setting in config._source.settings.items():
+            if option := options.declared().get((_unnamed(section), key)):
+                config._words[section, key] = ini.split(setting.text) if option.many else [ini.unquote(setting.text)]
+        return config
+
     def names(self, section: str) -> list[str]:
         """Return NAME for each section [section-NAME], in the order given."""
         return [match[2] for each in self._source.sections if (match := _NAMED.fullmatch(each)) and match[1] == section]
@@ -187,10 +199,10 @@ class Config:
                 found[key] = paths
         return found
 
-    def replace(self, section: str, key: str, text: str) -> "Config":
-        """Return a copy with one value changed."""
+    def replace(self, section: str, key: str, text: str, origin: str = "the workflow") -> "Config":
+        """Return a copy with one value changed. Messages name its ``origin``."""
         other, section = copy.deepcopy(self), self._own.get(section, section)
-        other._source.set(section, key, Setting(text, "the workflow", Path.cwd()))
+        other._source.set(section, key, Setting(text, origin, Path.cwd()))
         other._accept(section, key)
         return other
 

@@ -12,7 +12,7 @@ from ...core.options import whole
 PROFILE = "pegasus_profile"
 EXECUTABLES = "executables"
 
-_USER_TOOLS = {"compare", "make_workflow", "open_box", "run_local", "simulate", "status"}
+_USER_TOOLS = {"compare", "export", "make_workflow", "open_box", "run_local", "score", "simulate", "status"}
 _DAGMAN_KINDS = {"retry": whole(0, 100), "maxjobs": whole(1, 10**6), "priority": whole(-(10**6), 10**6)}
 _RESERVED = {
     *("arguments", "executable", "initialdir", "initial_dir", "log", "output", "error", "environment", "env"),

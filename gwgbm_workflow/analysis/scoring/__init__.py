@@ -1,0 +1,1 @@
+"""New pairs against a finished search: reading their triggers, knowing the search's own among them, and ranking."""

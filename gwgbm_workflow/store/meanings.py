@@ -1,0 +1,53 @@
+"""What each column of the result tables is, and its unit. Notebooks, data releases and the manual share these words."""
+
+from typing import NamedTuple
+
+
+class Meaning(NamedTuple):
+    unit: str
+    text: str
+
+
+MEANINGS = {
+    "gw_id": Meaning("", "id of the GW trigger"),
+    "gamma_id": Meaning("", "id of the gamma-ray trigger"),
+    "gw_time": Meaning("s", "GPS time of the merger"),
+    "gamma_time": Meaning("s", "GPS time of the gamma-ray trigger, unshifted: its bin's centre, or a catalogue's time"),
+    "dt": Meaning("s", "gamma-ray time, with any shift, minus GW time"),
+    "gw_ifar_yr": Meaning("yr", "inverse false-alarm rate of the GW trigger alone, from its own pipeline"),
+    "ifos": Meaning("", "GW detectors that triggered"),
+    "duration": Meaning("s", "length of the gamma-ray trigger's time bin"),
+    "spectrum": Meaning("", "spectral template of the gamma-ray trigger"),
+    "llr": Meaning("", "log likelihood ratio of the gamma-ray trigger"),
+    "ln_q_g": Meaning("", "natural logarithm of the GW trigger's Bayes factor, noise over signal"),
+    "ln_q_gamma": Meaning("", "natural logarithm of the gamma-ray trigger's Bayes factor, noise over signal"),
+    "i_sky": Meaning("", "overlap of the two sky maps; empty if the statistic does not use the sky"),
+    "ln_stat": Meaning("", "natural logarithm of the ranking statistic; -inf where the maps do not overlap"),
+    "shift": Meaning("s", "time by which the gamma-ray data was slid"),
+    "gw_sources": Meaning("", "named pipelines that reported the GW trigger, separated by spaces"),
+    "gamma_sources": Meaning("", "named monitors that reported the gamma-ray trigger, separated by spaces"),
+    "n_louder": Meaning(
+        "", "background pairs at least as loud, in this pair's bin; weighted with states or a continuous background"
+    ),
+    "ifar_yr": Meaning("yr", "inverse false-alarm rate in Julian years, against the inclusive background"),
+    "ifar_is_limit": Meaning("", "whether ifar_yr is a lower limit, since no background pair is as loud"),
+    "p_value": Meaning("", "chance that noise gives this ifar_yr or more at least once in the whole search"),
+    "ifar_exc_yr": Meaning("yr", "inverse false-alarm rate against the background without the loud candidates"),
+    "ifar_exc_is_limit": Meaning("", "whether ifar_exc_yr is a lower limit"),
+    "removed": Meaning("", "whether this pair's time was left out of the exclusive background; it is no veto"),
+    "p_astro": Meaning("", "probability of a joint signal; with injections, for the loudest pair of each GW trigger"),
+    "background_too_small": Meaning("", "whether this pair's bin has too few background pairs to quote its IFARs"),
+    "sigma": Meaning("", "one-sided Gaussian equivalent of p_value"),
+    "ifar_error_yr": Meaning("yr", "standard error of ifar_yr"),
+    "ifar_exc_error_yr": Meaning("yr", "standard error of ifar_exc_yr"),
+    "event": Meaning("", "number of the event, 1 for the most significant; pairs that share a GW trigger share it"),
+    "gw_utc": Meaning("", "UTC of the merger, to the millisecond"),
+}
+"""Of foreground.csv and background.csv."""
+
+SENSITIVITY_MEANINGS = {
+    "method": Meaning("", "ranking statistic, or gw-only for the GW search alone"),
+    "ifar_yr": Meaning("yr", "inverse false-alarm rate from which an injection counts as found"),
+    "volume_mpc3": Meaning("Mpc3", "sensitive volume, averaged over the GW live time"),
+    "volume_error_mpc3": Meaning("Mpc3", "Monte Carlo standard error of volume_mpc3"),
+}
