@@ -3,22 +3,26 @@
 import functools
 import math
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core import limits
+from ..core import distances, limits, multiorder
 from ..core.columns import Array
 from ..core.errors import InputError
+from ..core.multiorder import FINEST_ORDER, FIRST_UNIQ, MultiOrderMap
 from . import fits, metadata, units
 
 _UNSEEN = -1.6375e30
 _SUM_TOLERANCE = 1e-4
 _SQUARE_DEGREES = math.degrees(1) ** 2
-_FINEST_ORDER = 29
+_PIECE = 4**9
 _PROBABILITY_COLUMNS = ("PROB", "PROBABILITY", "PROBDENSITY")
+_DISTANCE_COLUMNS = ("DISTMU", "DISTSIGMA")
+"""DISTNORM follows from these, and is not read."""
 _USUAL_UNITS = {"sr-1": "density", "pix-1": "probability"}
 """These need no astropy, whose import would take longer than reading a map."""
 _OTHER_COLUMNS = ("UNIQ", "PIXEL", "SIGNIFICANCE", "DISTMU", "DISTSIGMA", "DISTNORM", "DISTMEAN", "DISTSTD")
@@ -106,6 +110,14 @@ def _own_nside(table: fits.BinaryTable, column: str, partial: bool) -> int:
     return nside
 
 
+def _listed_pixels(table: fits.BinaryTable, listed: Array, nside: int, ring: bool) -> Array:
+    """Return the NESTED indices of some rows of a partial map."""
+    pixels = listed.astype(np.int64)
+    if pixels.min() < 0 or pixels.max() >= 12 * nside**2 or len(np.unique(pixels)) < len(pixels):
+        raise InputError(f"{table.path}: column PIXEL repeats a pixel or leaves the sky. Write the map again.")
+    return _ring_to_nested(nside, pixels) if ring else pixels
+
+
 def _read_flat(table: fits.BinaryTable, ring: bool, max_nside: int) -> tuple[Array, list[float]]:
     """Return the summed values, and the totals that they would have as probabilities or densities."""
     column, partial = _value_column(table), "PIXEL" in table.names
@@ -115,10 +127,7 @@ def _read_flat(table: fits.BinaryTable, ring: bool, max_nside: int) -> tuple[Arr
     for values, *listed in table.slabs(column, *["PIXEL"] * partial):
         values, end = _checked(table.path, values), start + len(values)
         if partial:
-            pixels = listed[0].astype(np.int64)
-            if pixels.min() < 0 or pixels.max() >= npix or len(np.unique(pixels)) < len(pixels):
-                raise InputError(f"{table.path}: column PIXEL repeats a pixel or leaves the sky. Write the map again.")
-            np.add.at(prob, (_ring_to_nested(nside, pixels) if ring else pixels) // merged, values)
+            np.add.at(prob, _listed_pixels(table, listed[0], nside, ring) // merged, values)
         elif ring:
             np.add.at(prob, _nested_range(nside, start, end) // merged, values)
         elif merged == 1:
@@ -160,23 +169,26 @@ def _pixel_probabilities(table: fits.BinaryTable, column: str, values: Array, or
     return values
 
 
-def _read_multiorder(table: fits.BinaryTable, max_nside: int) -> tuple[Array, list[float]]:
+def _multiorder_rows(table: fits.BinaryTable, *others: str) -> tuple[Array, Array, Array, list[Array]]:
+    """Return each pixel's order, NESTED index and probability, and any other columns."""
     column = _value_column(table)
     if "UNIQ" not in table.names or not 0 < table.size("UNIQ") == table.size(column) <= limits.MAX_MULTIORDER_ROWS:
         raise InputError(
             f"{table.path}: a multi-order map needs a UNIQ column and 1 to {limits.MAX_MULTIORDER_ROWS} pixels. "
             "Write the map again."
         )
-    uniq, values = table.columns("UNIQ", column)
-    first_uniq = 4 << 2 * np.arange(_FINEST_ORDER + 2)
-    order = np.searchsorted(first_uniq, uniq, side="right") - 1
-    if uniq.dtype.kind == "f" or order.min() < 0 or order.max() > _FINEST_ORDER:
+    uniq, values, *more = table.columns("UNIQ", column, *others)
+    order = np.searchsorted(FIRST_UNIQ, uniq, side="right") - 1
+    if uniq.dtype.kind == "f" or order.min() < 0 or order.max() > FINEST_ORDER:
         raise InputError(f"{table.path}: column UNIQ holds numbers that are no HEALPix pixels. Write the map again.")
-    pixel, depth = uniq - first_uniq[order], 2 * (_FINEST_ORDER - order)
+    pixel, depth = uniq - FIRST_UNIQ[order], 2 * (FINEST_ORDER - order)
     if (np.sort(pixel << depth)[1:] < np.sort((pixel + 1) << depth)[:-1]).any():
         raise InputError(f"{table.path}: pixels of the multi-order map overlap. Write the map again.")
-    values = _pixel_probabilities(table, column, _checked(table.path, values), order)
+    return order, pixel, _pixel_probabilities(table, column, _checked(table.path, values), order), more
 
+
+def _read_multiorder(table: fits.BinaryTable, max_nside: int) -> tuple[Array, list[float]]:
+    order, pixel, values, _ = _multiorder_rows(table)
     target = min(int(order.max()), max_nside.bit_length() - 1)
     prob, fine = np.zeros(12 * 4**target), order >= target
     np.add.at(prob, pixel[fine] >> 2 * (order[fine] - target), values[fine])
@@ -186,27 +198,111 @@ def _read_multiorder(table: fits.BinaryTable, max_nside: int) -> tuple[Array, li
     return prob, [1, 1 / _SQUARE_DEGREES]
 
 
-def read_skymap(path: Path | str, max_nside: int) -> SkyMap:
-    """Read a map at its own resolution, or summed down to ``max_nside`` if it is finer."""
-    with fits.open_table(path) as table, np.errstate(over="ignore", invalid="ignore"):
-        if frame := metadata.other_frame(table.header):
-            raise InputError(
-                f"{path}: {frame} is Galactic, ecliptic, of another equinox or unknown. "
-                "Rotate the sky map to equatorial coordinates (COORDSYS = 'C'), for example with healpy.Rotator."
-            )
-        ordering = str(table.header.get("ORDERING", "")).upper()
-        if ordering == "NUNIQ" or (not ordering and "UNIQ" in table.names):
-            prob, totals = _read_multiorder(table, max_nside)
-        elif ordering in ("RING", "NESTED", "NEST") and "UNIQ" not in table.names:
-            prob, totals = _read_flat(table, ordering == "RING", max_nside)
-        else:
-            raise InputError(
-                f"{path}: has no valid ORDERING card, so its pixels cannot be placed. "
-                "Give a HEALPix map whose header says RING, NESTED or NUNIQ."
-            )
-        total = float(prob.sum())
+def is_flat(header: Mapping[str, Any]) -> bool:
+    """Say whether a header is that of a map whose pixels are all of one size."""
+    return str(header.get("ORDERING", "")).upper() in ("RING", "NESTED", "NEST")
+
+
+def _ordering(table: fits.BinaryTable) -> str:
+    """Return NUNIQ, RING or NESTED, of a map in equatorial coordinates."""
+    if frame := metadata.other_frame(table.header):
+        raise InputError(
+            f"{table.path}: {frame} is Galactic, ecliptic, of another equinox or unknown. "
+            "Rotate the sky map to equatorial coordinates (COORDSYS = 'C'), for example with healpy.Rotator."
+        )
+    ordering = str(table.header.get("ORDERING", "")).upper()
+    if ordering == "NUNIQ" or (not ordering and "UNIQ" in table.names):
+        return "NUNIQ"
+    if is_flat(table.header) and "UNIQ" not in table.names:
+        return "RING" if ordering == "RING" else "NESTED"
+    raise InputError(
+        f"{table.path}: has no valid ORDERING card, so its pixels cannot be placed. "
+        "Give a HEALPix map whose header says RING, NESTED or NUNIQ."
+    )
+
+
+def _check_total(path: Path | str, total: float) -> None:
     if not 0 < total < math.inf:
         what = "is zero everywhere" if total == 0 else "has infinite pixels"
         raise InputError(f"{path}: the sky map {what}. Make it again, or remove its trigger.")
+
+
+def read_skymap(path: Path | str, max_nside: int) -> SkyMap:
+    """Read a map at its own resolution, or summed down to ``max_nside`` if it is finer."""
+    with fits.open_table(path) as table, np.errstate(over="ignore", invalid="ignore"):
+        if (ordering := _ordering(table)) == "NUNIQ":
+            prob, totals = _read_multiorder(table, max_nside)
+        else:
+            prob, totals = _read_flat(table, ordering == "RING", max_nside)
+        total = float(prob.sum())
+    _check_total(path, total)
     prob /= total
     return SkyMap(prob, table.header, not any(abs(total / expected - 1) < _SUM_TOLERANCE for expected in totals))
+
+
+def _distance_factors(table: fits.BinaryTable) -> dict[str, float]:
+    """Return what turns each distance column into Mpc, or nothing unless both are a length for each pixel."""
+    factors = {}
+    for name in _DISTANCE_COLUMNS:
+        if name in table.names and table.size(name) == table.size(_value_column(table)):
+            is_number = table.row_type[table.names.index(name)].base.kind in "fiu"
+            if is_number and (factor := units.factor(table.unit(name), "Mpc")):
+                factors[name] = factor
+    return factors if len(factors) == len(_DISTANCE_COLUMNS) else {}
+
+
+def _layers(columns: list[Array], factors: Mapping[str, float], size: int) -> Array:
+    if not factors:
+        return np.empty((0, size))
+    return distances.usable(np.array(columns) * np.array(list(factors.values()))[:, None])
+
+
+def _nested_slabs(table: fits.BinaryTable, nside: int, ring: bool, *names: str) -> Iterator[list[Array]]:
+    """Yield a flat map's columns in NESTED order. A RING or partial map must be held whole for that."""
+    partial = "PIXEL" in table.names
+    if not ring and not partial:
+        yield from table.slabs(*names)
+        return
+    whole, start = np.zeros((len(names), 12 * nside**2)), 0
+    for slab in table.slabs(*names, *["PIXEL"] * partial):
+        end = start + len(slab[0])
+        pixels = _listed_pixels(table, slab.pop(), nside, ring) if partial else _nested_range(nside, start, end)
+        whole[:, pixels], start = slab, end
+    for start in range(0, whole.shape[1], _PIECE):
+        yield list(whole[:, start : start + _PIECE])
+
+
+def _flat_pieces(table: fits.BinaryTable, ring: bool, factors: Mapping[str, float]) -> Iterator[MultiOrderMap]:
+    column = _value_column(table)
+    nside = _own_nside(table, column, "PIXEL" in table.names)
+    _declared_kind(table, column)  # any unit that it accepts changes only the total
+    first = 4 * nside**2
+    for values, *columns in _nested_slabs(table, nside, ring, column, *factors):
+        uniq = np.arange(first, first + len(values))
+        yield MultiOrderMap(uniq, _checked(table.path, values), _layers(columns, factors, len(values))).merged()
+        first += len(values)
+
+
+def _multiorder_piece(table: fits.BinaryTable, factors: Mapping[str, float]) -> MultiOrderMap:
+    order, pixel, prob, columns = _multiorder_rows(table, *factors)
+    density = prob * 4.0**order * (3 / np.pi)
+    return multiorder.whole_sky(FIRST_UNIQ[order] + pixel, density, _layers(columns, factors, len(prob)))
+
+
+def read_pieces(path: Path | str) -> Iterator[MultiOrderMap]:
+    """Yield a map at its own resolution and with its distances, one stretch of the sky after another.
+
+    It is not normalised. A multi-order map comes in one piece, and a flat one with its equal pixels merged.
+    """
+    total = 0.0
+    with fits.open_table(path) as table:
+        ordering, factors = _ordering(table), _distance_factors(table)
+        if ordering == "NUNIQ":
+            pieces = iter([_multiorder_piece(table, factors)])
+        else:
+            pieces = _flat_pieces(table, ordering == "RING", factors)
+        for piece in pieces:
+            if total := total + float(piece.prob.sum()):
+                _check_total(path, total)
+            yield piece
+    _check_total(path, total)
