@@ -239,4 +239,4 @@ def test_an_instance_keeps_its_values_and_cannot_change_the_triggers(run):
 
     for background in first.background, first.rerank(cluster=True).background:
         assert background["ln_stat"].tolist() == pytest.approx((1 + 2 * background["llr"]).tolist())
-        assert background["llr"][0] == 19827.204
+    assert first.gamma_triggers["llr"].tolist() == run.gamma_triggers["llr"].tolist()

@@ -49,7 +49,7 @@ def assert_same(table, rows, names):
     for name in names:
         expected = [row[name] for row in rows]
         if table[name].dtype.kind == "f":
-            assert table[name].tolist() == pytest.approx(expected, rel=1e-6, abs=1e-6), name
+            np.testing.assert_allclose(np.ma.filled(table[name], np.nan), np.array(expected, float), 1e-6, 1e-6, err_msg=name)
         else:
             assert table[name].tolist() == expected, name
 

@@ -219,13 +219,12 @@ def test_the_runs_headings_and_ours_are_both_read(case, tmp_path, capsys):
 def test_with_several_sources_a_report_stands_for_its_event(case, tmp_path, capsys):
     sources = cases.several(seed=1)
     folder = finished(tmp_path / "run", sources.write(tmp_path / "data"), brute_force.Options())
-    merged = [row for row in written(folder) if " " in row["gw_sources"] and " " in row["gamma_sources"]]
-    own = next(row for row in merged if row["gw_id"].split("-")[1].isdigit() and row["gamma_id"][4:].isdigit())
+    own = next(row for row in written(folder) if " " in row["gw_sources"] and " " in row["gamma_sources"])
     others = []
     for side in "gw", "gamma":  # the reports that the merged triggers are not named after
-        lead, _, label = own[f"{side}_id"].partition("-")
-        name = next(name for name in own[f"{side}_sources"].split() if name != lead)
-        others.append([row for row in getattr(sources, side)[name].rows if row["id"] == f"{name}-{label}"])
+        name = next(name for name in own[f"{side}_sources"].split() if not own[f"{side}_id"].startswith(name))
+        time_us = float(own[f"{side}_time"]) * US
+        others.append([min(getattr(sources, side)[name].rows, key=lambda row, t=time_us: abs(row["t"] - t))])
 
     assert score(capsys, folder, replace(case, gw=others[0], gamma=others[1]).write(tmp_path / "own").parent)[0] == [own]
 
