@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Nodes start three times faster from compiled modules.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs lint bench clean
+.PHONY: demo test docs reference lint bench clean
 
 demo: $(VENV)/installed-base
 	$(BIN)/gwgbm_simulate --output-dir build/demo-data
@@ -19,6 +19,9 @@ test: $(VENV)/installed-test
 
 docs: $(VENV)/installed-docs
 	$(BIN)/sphinx-build -W --keep-going -q -b html docs build/docs
+
+reference: $(VENV)/installed-base
+	$(BIN)/python docs/reference.py
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -92,9 +92,14 @@ def _map(name: str, values: ArrayLike) -> Array:
 
 
 def read_skymap(path: str | PathLike[str], max_nside: int = 128) -> Array:
-    """Read any HEALPix FITS map that the search accepts, as NESTED equatorial pixel probabilities that sum to 1.
+    """Read any HEALPix FITS map that the search accepts.
 
-    A map finer than ``max_nside`` is summed down to it; a coarser one keeps its own resolution.
+    Args:
+        path: A flat or multi-order map in equatorial coordinates, gzipped or not.
+        max_nside: A finer map is summed down to this power of two; a coarser one keeps its own resolution.
+
+    Returns:
+        The probabilities of NESTED pixels, which sum to 1.
     """
     if not isinstance(max_nside, int | np.integer) or not _is_power_of_two(int(max_nside)):
         raise InputError(f"max_nside = {max_nside!r} is not a whole power of two.")
@@ -102,10 +107,16 @@ def read_skymap(path: str | PathLike[str], max_nside: int = 128) -> Array:
 
 
 def sky_overlap(gw_prob: ArrayLike, gamma_prob: ArrayLike, earth: sky.Earth | None = None) -> float:
-    """Return I_sky of two NESTED maps that each sum to 1: Eq. 11 of Pillas et al., or Eq. 14 if the Earth is given.
+    """Compute I_sky of two maps: Eq. 11 of Pillas et al., or Eq. 14 if the Earth is given.
 
-    ``earth`` is the right ascension and declination of the Earth's centre, and its angular radius, in degrees. The
-    gamma-ray map is not renormalised after the mask: a trigger that points at the Earth is meant to lose.
+    Args:
+        gw_prob: The GW map, as ``read_skymap`` gives it.
+        gamma_prob: The gamma-ray map, at any resolution. It is not renormalised after the Earth is masked: a trigger
+            that points at the Earth is meant to lose.
+        earth: The right ascension and declination of the Earth's centre, and its angular radius, in degrees.
+
+    Returns:
+        The overlap, which has no unit. Without the Earth it is 1 if either map is uniform.
     """
     if earth is not None:
         what = "a right ascension, a declination and a radius up to 90, in degrees"
@@ -139,14 +150,27 @@ def localise(
     f_high_truncate: float = 0.95,
     rescale_loglikelihood: float = 0.83,
 ) -> Any:
-    """Return BAYESTAR's sky map of an event from ``ligo.skymap.io.events``, made by the fast localiser.
+    """Make BAYESTAR's sky map with the fast localiser, in the place of ``ligo.skymap.bayestar.localize``.
 
-    The arguments and the result are those of ``ligo.skymap.bayestar.localize``: ``f_low`` is in Hz and
-    ``max_distance`` in Mpc. The result is an astropy table of multi-order pixels with their distance layers, whose
-    ``meta`` holds ``log_bci`` and ``log_bsn`` as natural logarithms, and ``distmean`` and ``diststd`` in Mpc.
+    The prior is always uniform in volume from 0 Mpc. The first call takes a few seconds.
 
-    The prior is always uniform in volume from 0 Mpc, so ``min_distance``, ``prior_distance_power``, ``cosmology``,
-    ``mcmc`` and ``chain_dump`` are refused unless they have BAYESTAR's defaults. The first call takes a few seconds.
+    Args:
+        event: One of the values of ``ligo.skymap.io.events.open``.
+        waveform: The name of the template's approximant.
+        f_low: The lowest frequency, in Hz.
+        min_distance: Refused unless it is None or 0.
+        max_distance: The prior's edge in Mpc; by default it follows from the detectors' horizons.
+        prior_distance_power: Refused unless it is None or 2.
+        cosmology: Refused unless it is false.
+        mcmc: Refused unless it is false.
+        chain_dump: Refused unless it is None.
+        enable_snr_series: Whether the event's SNR series are used, if it has any.
+        f_high_truncate: The share of its highest frequency at which each noise spectrum is cut off.
+        rescale_loglikelihood: The factor on every SNR.
+
+    Returns:
+        An astropy table of multi-order pixels with their distance layers. Its ``meta`` holds ``log_bci`` and
+        ``log_bsn`` as natural logarithms, and ``distmean`` and ``diststd`` in Mpc.
     """
     from .localise.fast import events
     from .localise.fast.posterior import Prior
@@ -167,7 +191,16 @@ def localise(
 
 
 def ln_q_gamma(model_file: str | PathLike[str], duration_s: ArrayLike, llr: ArrayLike) -> Array:
-    """Evaluate a model from ``gwgbm_qgamma_kde`` for triggers that were not in its training. Arguments broadcast."""
+    """Evaluate a model of Qgamma for triggers that were not in its training.
+
+    Args:
+        model_file: The output of ``gwgbm_qgamma_kde``, such as a workflow's ``store/QGAMMA_MODEL.hdf``.
+        duration_s: The triggers' durations in seconds.
+        llr: Their log likelihood ratios, which broadcast with the durations.
+
+    Returns:
+        The natural logarithm of each Bayes factor, noise over signal.
+    """
     duration_s, llr = _together(
         duration_s=_seconds("duration_s", duration_s), llr=_numbers("llr", llr, "", np.isfinite, "a finite number")
     )
@@ -177,11 +210,17 @@ def ln_q_gamma(model_file: str | PathLike[str], duration_s: ArrayLike, llr: Arra
 def gbm_llr(
     counts: ArrayLike, background: ArrayLike, background_var: ArrayLike, response: ArrayLike, visible: ArrayLike
 ) -> float:
-    """Return the log likelihood ratio of one time bin of Fermi-GBM, as the Targeted Search computes it.
+    """Compute the log likelihood ratio of one time bin of Fermi-GBM, as the Targeted Search does.
 
-    The first three arguments hold a value for each detector and energy group, in any order: the counts, their expected
-    background, and the variance of that expectation. ``response`` has the axes template, direction and count, and
-    ``visible`` says which directions the Earth leaves free. As in that search, an LLR below 5 is a first estimate.
+    Args:
+        counts: The counts in each detector and energy group, in any order.
+        background: Their expected background, in counts.
+        background_var: The variance of that expectation.
+        response: The counts that a burst of unit amplitude adds, with the axes template, direction and count.
+        visible: Whether the Earth leaves each direction free.
+
+    Returns:
+        The natural logarithm of the ratio. As in that search, one below 5 is a first estimate.
     """
     data = likelihood.Bin(
         _numbers("counts", counts, "", _is_count, "finite and not negative"),
@@ -209,10 +248,17 @@ def gbm_llr(
 
 
 def ifar_yr(n_louder: ArrayLike, background_time_s: float, trials: int = 1) -> Array:
-    """Return the inverse false-alarm rate in Julian years. With nothing louder it is a lower limit.
+    """Compute an inverse false-alarm rate by the formula of plain time slides, which adds 1 for the candidate.
 
-    This is the formula of plain time slides, which adds 1 to ``n_louder`` for the candidate. The ``n_louder`` of a
-    continuous background holds the candidate already, and with states it may count for more than 1.
+    The ``n_louder`` of a continuous background holds the candidate already, and with states it may count for more.
+
+    Args:
+        n_louder: The number of background pairs at least as loud.
+        background_time_s: The live time of all slides, in seconds.
+        trials: The trials factor.
+
+    Returns:
+        The IFAR in Julian years. With nothing louder it is a lower limit.
     """
     count = _numbers("n_louder", n_louder, "", lambda count: np.isfinite(count) & (count >= 0), "0 or more")
     factor: Any = _numbers("trials", trials, "", lambda count: np.isfinite(count) & (count >= 1), "1 or more")
@@ -222,7 +268,15 @@ def ifar_yr(n_louder: ArrayLike, background_time_s: float, trials: int = 1) -> A
 
 
 def p_value(ifar_yr: ArrayLike, foreground_time_s: float) -> Array:
-    """Return the probability that noise gives at least one pair of this IFAR or more in the foreground time."""
+    """Compute the significance of an IFAR in a whole search.
+
+    Args:
+        ifar_yr: The inverse false-alarm rate in Julian years.
+        foreground_time_s: The joint live time at zero lag, in seconds.
+
+    Returns:
+        The probability that noise gives at least one pair of this IFAR or more in that time.
+    """
     ifar = _numbers("ifar_yr", ifar_yr, "yr", lambda ifar: ifar >= 0, "a time of 0 or more")
     time_s: Any = _seconds("foreground_time_s", foreground_time_s)
     _together(ifar_yr=ifar, foreground_time_s=time_s)
@@ -231,5 +285,12 @@ def p_value(ifar_yr: ArrayLike, foreground_time_s: float) -> Array:
 
 
 def sigma(p_value: ArrayLike) -> Array:
-    """Return the one-sided Gaussian equivalent of a p-value."""
+    """Express a p-value in standard deviations.
+
+    Args:
+        p_value: A probability from 0 to 1.
+
+    Returns:
+        Its one-sided Gaussian equivalent, which is negative above 0.5.
+    """
     return significance.sigma(_numbers("p_value", p_value, "", lambda p: (p >= 0) & (p <= 1), "from 0 to 1"))

@@ -42,6 +42,11 @@ COLUMNS: dict[str, dict[str, Any]] = {
     },
 }
 """The declared columns and their types. Every set has them, as NaN or empty text where the source knows no value."""
+INTERNAL_COLUMNS = (
+    *("weight", "prior_weight", "kind", "sky_factor", "state", "from_photons"),
+    *("source_number", "map_row", "event_row", "report_row", "given_row"),
+)
+"""What the search adds for its own use. A table's column of such a name is kept with "table_" before it."""
 TITLES = {"gw": "GW", "gamma": "gamma-ray"}
 CONTEXT = "is_context"
 """A column that marks another block's triggers, which are there only because they can displace this block's."""

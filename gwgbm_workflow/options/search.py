@@ -8,7 +8,7 @@ OPTIONS = [
     Option("coinc", "window", positive, "30", "largest delay between the triggers of a pair, in seconds"),
     Option("coinc", "window-before", non_negative, None, "replaces window for gamma rays that precede the merger"),
     Option("coinc", "window-after", positive, None, "replaces window for gamma rays that follow the merger"),
-    Option("coinc", "statistic", statistics.listed_name, statistics.DEFAULT.name, "ranking statistic"),
+    Option("coinc", "statistic", statistics.listed_name, statistics.DEFAULT.name, "ranking statistic: one of ours, or your own"),
     Option("coinc", "time-prior", choice(*TIME_PRIORS), "triangle", "prior on the delay, if the statistic has one"),
     Option("coinc", "mean-delay", positive, "2", "for the physical prior: seconds from a merger to its burst's onset"),
     Option("coinc", "default-duration", positive, None, "for the physical prior: seconds, for triggers that have none"),

@@ -9,7 +9,7 @@ import numpy as np
 from ..core import columns
 from ..core.columns import Array, Table
 from ..core.spans import SECOND
-from ..core.triggers import EARTH_COLUMNS, TriggerSet
+from ..core.triggers import EARTH_COLUMNS, INTERNAL_COLUMNS, TriggerSet
 from ..search.background import Background
 from ..search.pairs import describe
 from ..search.settings import Search
@@ -17,7 +17,7 @@ from ..store.meanings import MEANINGS, Meaning
 
 _GIVES_AWAY = ("gw_time", "gamma_time", "shift")
 _HARMLESS_TEXT = ("spectrum", "ifos", "sources")
-_FOR_THE_SEARCH = ("time_us", "kind", "sky_factor", "state", "map_row", "source_number", "prior_weight")
+_FOR_THE_SEARCH = {"time_us", *INTERNAL_COLUMNS} - {"weight"}
 _LEAST_TIME = 1e8
 """A column of numbers as large as this may hold GPS or mission times."""
 

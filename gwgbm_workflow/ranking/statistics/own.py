@@ -19,7 +19,7 @@ from ...core import columns
 from ...core.columns import Array
 from ...core.errors import InputError
 from ...core.spans import SECOND
-from ...core.triggers import TITLES, TriggerSet
+from ...core.triggers import INTERNAL_COLUMNS, TITLES, TriggerSet
 from . import custom, own_code
 from .base import Needs, Statistic
 
@@ -31,11 +31,11 @@ _TIME = "gps_time"
 def _our_name(column: str) -> str:
     """Return the name under which a column of a table is kept.
 
-    >>> _our_name("Chi2 (reduced)"), _our_name("gps_time")
-    ('chi2_reduced', 'time_us')
+    >>> _our_name("Chi2 (reduced)"), _our_name("gps_time"), _our_name("weight")
+    ('chi2_reduced', 'time_us', 'table_weight')
     """
     name = re.sub(r"\W+", "_", column.lower(), flags=re.ASCII).strip("_")
-    return "time_us" if name == _TIME else name
+    return {_TIME: "time_us"}.get(name, f"table_{name}" if name in INTERNAL_COLUMNS else name)
 
 
 def _listed(code: custom.Statistic, attribute: str) -> tuple[str, ...]:

@@ -10,14 +10,13 @@ import numpy as np
 from ...core.columns import Array, Table
 from ...core.errors import InputError
 from ...core.spans import JULIAN_YEAR_S
-from ...core.triggers import COLUMNS, CONTEXT, default_ids
+from ...core.triggers import COLUMNS, CONTEXT, INTERNAL_COLUMNS, default_ids
 from ...formats.tables import UserTable
 from .opening import Layout, Opened
 
 _OUR_OWN = re.compile(
-    rf"weight|kind|sky_factor|ln_q_g|ln_q_gamma|i_sky_.*|{CONTEXT}|map_size|map_mtime_ns|pair_number|coinc_id"
-    r"|state|sources|source_number|map_row|event_row|report_row|prior_weight|from_photons"
-    r"|template_id|.*(full_results|reference_us|coinc_file|_psd_file)"
+    rf"{'|'.join(INTERNAL_COLUMNS)}|sources|ln_q_g|ln_q_gamma|i_sky_.*|{CONTEXT}|map_size|map_mtime_ns|pair_number"
+    r"|coinc_id|template_id|.*(full_results|reference_us|coinc_file|_psd_file)"
 )
 """Columns that the search adds. A table's own column of such a name gets "table_" before it."""
 
