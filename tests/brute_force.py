@@ -270,3 +270,13 @@ class Search:
         search = Search(replace(self.case, **segments), self.options)
         search.trials = self.trials
         return search
+
+
+def bursts(triggers):
+    """Label gamma-ray triggers by burst: join any two whose times are within the mean of their covers."""
+    labels, covers = list(range(len(triggers))), [max(5, row["duration"] or 0) * US for row in triggers]
+    for i, one in enumerate(triggers):
+        for j, other in enumerate(triggers[:i]):
+            if abs(one["t"] - other["t"]) <= (covers[i] + covers[j]) / 2:
+                labels = [labels[j] if label == labels[i] else label for label in labels]
+    return labels

@@ -7,6 +7,21 @@ from html.parser import HTMLParser
 
 from tests.support import unavailable
 
+PHONE, DESKTOP = (390, 800), (1300, 900)
+_LAYOUT = """
+const box = (element) => element.getBoundingClientRect();
+const all = (selector) => Array.from(document.querySelectorAll(selector));
+return {
+  "broken images": all("img").filter((image) => !image.naturalWidth).map((image) => image.alt),
+  "plots with no link": all("img").filter((image) => !image.closest("a[href]")).map((image) => image.alt),
+  "sideways scroll": document.documentElement.scrollWidth > document.documentElement.clientWidth,
+  "small targets": all("a, button").filter((a) => Math.min(box(a).width, box(a).height) < 43.5).map((a) => a.innerText),
+  "significance out of view": all(".sortable th")
+    .filter((th) => th.textContent == "IFAR (yr)" && th.parentNode.cells[0].textContent == "Event")
+    .some((th) => box(th).right > innerWidth),
+};
+"""
+
 
 class Page(HTMLParser):
     """A page's visible ``text``, its ``tables`` as lists of rows, and the ``addresses`` of its links and images."""
@@ -77,3 +92,29 @@ def requests(driver):
     """Return the addresses that were asked for since the last call."""
     events = (json.loads(entry["message"])["message"] for entry in driver.get_log("performance"))
     return [event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"]
+
+
+def resize(driver, size):
+    metrics = {"width": size[0], "height": size[1], "deviceScaleFactor": 1, "mobile": False}
+    driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+
+def check_on_a_phone(driver, path, top):
+    """Load a page, and check that it is whole, needs nothing outside the folder ``top``, fits and can be tapped."""
+    resize(driver, PHONE)
+    requests(driver)
+    driver.get(path.as_uri())
+
+    asked = requests(driver)
+    assert path.as_uri() in asked
+    assert [url for url in asked if not url.startswith((top.as_uri(), "data:"))] == []
+    assert driver.get_log("browser") == [], path
+    assert {fault: found for fault, found in driver.execute_script(_LAYOUT).items() if found} == {}, path
+
+
+def opening(driver):
+    """Return the text of each block of the loaded page below its title, without the terms that it spells out."""
+    script = (
+        "return Array.from(document.querySelectorAll('main > :not(h1)'), e => (e.querySelector('p') ?? e).innerText)"
+    )
+    return driver.execute_script(script)

@@ -98,3 +98,10 @@ def pycbc_filter(paths, detector, start, end, template, approximant, f_low=30):
     snr = pycbc.filter.matched_filter(waveform, spectrum, psd=psd, low_frequency_cutoff=f_low)
     coarse = pycbc.psd.interpolate(psd, 0.25).numpy().astype(float) / pycbc.DYN_RANGE_FAC**2
     return snr.numpy(), coarse, data.gating_info["auto"]
+
+
+def write_blip(folder, detector, start, blip_gps):
+    """Write 64 s of white noise with a short 150 Hz blip."""
+    t = np.arange(64 * 2048) / 2048 - (blip_gps - start)
+    values = np.random.default_rng(0).normal(size=len(t)) + 6 * np.exp(-((t / 0.02) ** 2)) * np.sin(2 * np.pi * 150 * t)
+    return write(folder, detector, 1e-21 * values, start=start)

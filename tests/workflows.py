@@ -53,6 +53,14 @@ class Tables:
         if (path := folder / "results/summary.json").exists():  # with a check of the localiser, a page writes it
             self.summary = json.loads(path.read_text())
 
+    @property
+    def events(self):
+        """The foreground's rows, in a list for each GW trigger."""
+        found = {}
+        for row in self.foreground:
+            found.setdefault(row["gw_id"], []).append(row)
+        return list(found.values())
+
 
 def read_csv(path):
     text = ("gw_id", "gamma_id", "ifos", "spectrum", "method", "gw_sources", "gamma_sources", "gw_utc")

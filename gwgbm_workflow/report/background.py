@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..core import columns
-from ..core.columns import Array, Table
+from ..core.columns import Array
 from ..core.spans import DAY_S, JULIAN_YEAR_S, SECOND
 from ..search import counts
 from ..search.background import Background
@@ -22,14 +22,11 @@ from ..search.settings import Search
 from ..search.significance import Scale, highest_ifar_yr, ifar_yr
 from ..search.slides import background_time_s, split_live_time
 from ..search.stationarity import rate_against_shift
-from . import ifar_plots, pair_tables, style
-from .document import Cell, Grid, Heading, Item, Text
+from . import events, ifar_plots, loud_pairs, pair_tables, style
+from .document import Heading, Item, Text
 from .wording import span
 
 _LISTED = 20
-_LOUD = 1000
-"""How many of the loudest pairs are searched for the triggers that dominate."""
-_DOMINANT = 5
 _MOST_SPECTRA = 6
 _MOST_DURATIONS = 10
 _LINEAR_RANGE = 200
@@ -83,7 +80,7 @@ def _rate_plots(search: Search, background: Background, live_s: Array) -> list[I
     spectra = sorted(fullest[:_MOST_SPECTRA])
 
     def plot(name: str, title: str, curves: Sequence[_Curve], caption: str) -> Item:
-        figure, axes = style.new_axes("ln L", "Background pairs at or above it (per yr)", yscale="log", title=title)
+        figure, axes = style.new_axes("ln L", "Pairs at or above it (per yr)", yscale="log", title=title)
         axes.step(*everything, where="post", color=style.BLACK, label="All pairs")
         for label, members, look in curves:
             curve = _rate_curve([background.normalised[kind] for kind in members], background_yr)
@@ -117,41 +114,6 @@ def _rate_plots(search: Search, background: Background, live_s: Array) -> list[I
     ]
 
 
-def _aliases(rows: Array) -> Array:
-    """Number triggers from 1 in the order in which they first appear.
-
-    >>> _aliases(np.array([70, 3, 70, 9])).tolist()
-    [1, 2, 1, 3]
-    """
-    _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse] + 1
-
-
-def _loudest_table(search: Search, loud: Table) -> Grid:
-    pairs = describe(search, columns.take(loud, slice(_LISTED)))
-    table = pair_tables.ranks(columns.length(pairs), {}) | pair_tables.statistic(pairs)
-    for title, name in ("GW trigger", "gw_row"), ("Gamma-ray trigger", "gamma_row"):
-        table[title] = pair_tables.cells(_aliases(pairs[name]), "d", np.full(len(pairs[name]), True), "#")
-    caption = "The loudest slid pairs. Triggers are numbered as they first appear here; the numbers are not ids."
-    return pair_tables.grid(table | pair_tables.properties(search, pairs), f"{caption} {pair_tables.TERMS_CAPTION}")
-
-
-def _dominant_table(search: Search, loud: Table, name: str, side: str) -> Grid:
-    rows = loud[f"{side}_row"]
-    alias = _aliases(rows)
-    _, first, count = np.unique(alias, return_index=True, return_counts=True)
-    top = np.argsort(-count, kind="stable")[:_DOMINANT]
-    properties = pair_tables.gw_properties if side == "gw" else pair_tables.gamma_properties
-    table: pair_tables.Columns = {
-        f"{name[0].upper()}{name[1:]} trigger": [Cell(f"#{number}", number) for number in alias[first[top]].tolist()],
-        "Pairs": pair_tables.cells(count[top], "d"),
-        "Share": pair_tables.cells(count[top] / len(rows), ".1%"),
-        "Best rank": pair_tables.cells(first[top] + 1, "d"),
-    }
-    caption = f"The commonest of the {len(count):,} {name} triggers in the {len(rows):,} loudest pairs."
-    return pair_tables.grid(table | properties(search, rows[first[top]]), caption)
-
-
 def _shift_plot(search: Search, background: Background, live_s: Array) -> style.Plot:
     loud = background.loud_sample(search)
     found = rate_against_shift(search, loud)
@@ -172,24 +134,6 @@ def _shift_plot(search: Search, background: Background, live_s: Array) -> style.
     return "rate_against_shift", figure, caption
 
 
-def _loud_tables(search: Search, background: Background) -> list[Item]:
-    loud = columns.take(background.loudest, slice(min(_LOUD, search.settings.keep_loudest)))
-    nearer = Text(
-        "These tables are from the slides for quiet candidates. Under all shifts every two triggers form a pair, so "
-        "one that was missing would show that it lies at zero lag. The open box lists the loudest of all."
-    )
-    if not columns.length(loud):
-        return [nearer, Text("None of those slides has a pair.")]
-    return [
-        *[nearer] * search.settings.continuous,
-        _loudest_table(search, loud),
-        Heading("Triggers that dominate"),
-        Text("A real signal's triggers stay in this background, and may well lead these tables."),
-        _dominant_table(search, loud, "GW", "gw"),
-        _dominant_table(search, loud, "gamma-ray", "gamma"),
-    ]
-
-
 def section(search: Search, background: Background, live_s: Array) -> list[Item]:
     if not background.total:
         return [Text("No slide has a pair, so there is no background to show.")]
@@ -197,7 +141,7 @@ def section(search: Search, background: Background, live_s: Array) -> list[Item]
         Heading("Rate against the statistic"),
         *_rate_plots(search, background, live_s),
         Heading("Loudest pairs"),
-        *_loud_tables(search, background),
+        *loud_pairs.section(search, background),
         Heading("Stationarity"),
         _shift_plot(search, background, live_s),
     ]
@@ -206,7 +150,7 @@ def section(search: Search, background: Background, live_s: Array) -> list[Item]
 def _turnover_plot(search: Search, background: Background, live_s: Array, ifar: Array) -> style.Plot:
     background_s = split_live_time(live_s)[1]
     allowed = ifar_yr(0, background_s, search.settings.trials) / ifar
-    figure, axes = style.new_axes("IFAR (yr)", "Background pairs at or above it (per yr)", xscale="log", yscale="log")
+    figure, axes = style.new_axes("IFAR (yr)", "Pairs at or above it (per yr)", xscale="log", yscale="log")
     for label, members, look in _by_duration(search, range(len(search.kinds))):
         pairs = np.minimum.outer(allowed, [background.normalised[kind].total for kind in members]).sum(axis=1)
         if pairs.any():
@@ -238,8 +182,8 @@ def mock_section(search: Search, background: Background, live_s: Array) -> list[
     if search.settings.binned and background.total:
         items.append(_turnover_plot(search, background, live_s, curve["ifar_yr"]))
     if count:
-        top = describe(search, columns.take(pairs, slice(_LISTED)))
-        table = pair_tables.ranks(columns.length(top), {}) | pair_tables.significance(top) | pair_tables.statistic(top)
-        caption = f"The slide's most significant pairs. {pair_tables.TERMS_CAPTION}"
+        top = describe(search, columns.take(events.leading_pairs(pairs), slice(_LISTED)))
+        table = pair_tables.event_significance(top, {}) | pair_tables.statistic(top)
+        caption = f"The slide's most significant events. {pair_tables.EVENTS_CAPTION} {pair_tables.TERMS_CAPTION}"
         items.append(pair_tables.grid(table | pair_tables.properties(search, top), caption))
     return items

@@ -59,7 +59,7 @@ def _density_plane(model: QGamma, name: str, kde: BinnedKDE) -> Plot:
         *_points(model, name)[::-1], ".", color=style.VERMILION, markersize=3, rasterized=True, label=f"{name} sample"
     )
     axes.set(xlim=llr[[0, -1]], ylim=duration[[0, -1]])
-    axes.legend(loc="upper right")
+    style.legend_above(figure, markerscale=2)
     caption = (
         f"The {name} density of Qgamma, from {kde.counts.sum():,.0f} triggers. Dots mark where they lie. "
         f"The kernel's widths are {_widths(model, kde)}."
@@ -75,7 +75,7 @@ def _densities_along_llr(model: QGamma) -> Plot:
         axes.plot(llr, density, color=colour, label=name, linestyle="-" if name == "noise" else "--")
         points = _points(model, name)[1]
         axes.plot(points, np.full(len(points), 1.5e-5 if name == "noise" else 3e-5), "|", color=colour)
-    axes.legend(loc="upper right")
+    style.legend_above(figure)
     caption = (
         "The noise and signal densities of Qgamma, which uses LLR alone. Ticks mark where the samples lie. "
         f"The kernels' widths are {_widths(model, model.noise)} for noise "
@@ -93,7 +93,7 @@ def _q_curves(model: QGamma) -> Plot:
         axes.plot(llr, ln_q / _LN_10, color=colour, label=f"{duration:.3g} s")
     axes.axhline(0, color=style.BLACK, linewidth=0.8)
     if model.use_duration:
-        axes.legend(title="Duration", ncols=2, loc="upper right")
+        figure.legend(title="Duration", loc="outside right center")
     caption = (
         "Qgamma against LLR. Below the black line a trigger is more like signal than noise. Where either sample runs "
         "thin, the ratio is made to fall in steps, down to one over the size of the noise sample. A notch at the "
@@ -135,7 +135,7 @@ def _qg_plane(model: QG) -> Plot:
         shown = columns.take(model.sample, rows[:: 1 + len(rows) // 500])
         x, y = model.surface.levels(shown["log_bci"], shown["log_bsn"])
         axes.plot(x, y, marker, color=colour, markersize=2.5, markeredgewidth=0.5, label=f"{name} sample")
-    axes.legend(loc="lower right", markerscale=2)
+    style.legend_above(figure, markerscale=2)
     caption = (
         "Qg in the plane of BCI and BSN, with up to 500 triggers of each training sample. Blue is signal-like, and the "
         f"line is Qg = 1. The kernel's width is {model.bandwidth:g} of each axis."
@@ -155,7 +155,7 @@ def _qg_validation(model: QG) -> Plot:
         axes.plot(noise, signal, line, color=colour, label=label)
     axes.set_xscale("symlog", linthresh=1e-3, linscale=0.3)
     axes.set(xlim=(0, 1), ylim=(0, 1.02))
-    axes.legend(loc="lower right")
+    style.legend_above(figure)
     caption = (
         "Validation of Qg: what a cut on it keeps of each sample, every trigger being scored by a model trained "
         "without it. The trained Qg is worth using where its curve lies above that of 1 / BCI."

@@ -14,14 +14,15 @@ from ..store.search_file import SearchFile
 from . import background as background_sections
 from . import bayes_plots, localiser_check, provenance, sensitivity, sources, triggers
 from .document import INDEX, Facts, Heading, Item, Link, Site, Text, menu, notes
-from .wording import describe_search, describe_size
+from .warnings import small_background
+from .wording import describe_search, describe_size, describe_statistic
 
 _CONTENTS = (
     "live time, the account of every trigger, trigger rates, and the kind of gamma-ray maps",
     "the trained Qγ and Qg, with their samples",
     "its rate, its loudest pairs, the triggers that dominate it, and its stationarity",
     "one time slide, shown as zero lag will be",
-    "the volume within which injected signals are found",
+    "how far the search sees, and which ranking sees farthest",
     "the graph, software versions, input checksums and configuration",
 )
 _BAYES_FACTORS = {
@@ -65,14 +66,15 @@ def write(
     checks: Sequence[LocaliserCheck] = (),
 ) -> None:
     """Write the top page at ``path``, and the sections' folders beside it."""
-    search, site = source.search, Site("Closed box", label, menu(CLOSED_SECTIONS))
-    live_s = live_times_s(search)
+    search, statistic = source.search, source.search.settings.statistic
+    site = Site("Closed box", label, menu(CLOSED_SECTIONS), describe_statistic(statistic))
+    live_s, doubts = live_times_s(search), small_background(search, background)
     sections: list[list[Item]] = [
         triggers.section(search),
         _bayes_section(model_files),
         background_sections.section(search, background, live_s),
         background_sections.mock_section(search, background, live_s),
-        sensitivity.section(sensitivity_file) if sensitivity_file else [_NO_INJECTIONS],
+        sensitivity.section(sensitivity_file, statistic, doubts) if sensitivity_file else [_NO_INJECTIONS],
         provenance.section(made_from, source.digest),
     ]
     contents = []

@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ..core import columns
-from ..core.columns import Table
 from ..search.settings import Settings
 from ..store.results import Results
-from . import ifar_plots, pair_tables, style
+from . import events, ifar_plots, pair_tables, style
 from .document import Cell, Grid, Heading, Item, Site, Text, notes
-from .wording import describe_search, describe_size
+from .wording import USERS_OWN, describe_search, describe_size
 
 _TOP = 10
-_SAME_PAIR = ("gw_time", "gamma_time", "duration", "spectrum")
-"""What identifies a pair in any run, even where its triggers have other ids."""
+_SHORT_NAME = 25
+"""Two names of so many letters fit side by side in a legend."""
 
 
 @dataclass(frozen=True)
@@ -27,35 +26,35 @@ class OpenedRun:
     results: Results
 
 
-def _keys(pairs: Table) -> list[tuple[object, ...]]:
-    rounded = pairs | {"duration": np.nan_to_num(pairs["duration"]).round(6)}
-    return list(zip(*(rounded[name].tolist() for name in _SAME_PAIR), strict=True))
-
-
-def _candidates(runs: Sequence[OpenedRun]) -> Item:
-    names = ("gw_id", "gamma_id", "dt", "llr", "ifar_yr", *_SAME_PAIR)
-    tops = columns.concatenate([{name: run.results.foreground[name][:_TOP] for name in names} for run in runs])
-    tops = columns.take(tops, np.argsort(-tops["ifar_yr"], kind="stable"))
-    keys = _keys(tops)
-    if not keys:
+def _events(runs: Sequence[OpenedRun]) -> Item:
+    """An event is known in every run by its GW time, even where its triggers have other ids."""
+    leading = [events.leading_pairs(run.results.foreground) for run in runs]
+    names = ("gw_id", "gamma_id", "gw_time", "dt", "llr", "ifar_yr", "duration", "spectrum")
+    tops = columns.concatenate([{name: own[name][:_TOP] for name in names} for own in leading])
+    if not columns.length(tops):
         return Text("No run has a candidate.")
-    tops = columns.take(tops, np.array([keys.index(key) for key in dict.fromkeys(keys)]))
-    identity = pair_tables.identity(tops)
-    table = {title: identity.pop(title) for title in ("GW trigger", "Gamma-ray trigger")}
-    ranks: pair_tables.Columns = {}
-    for run in runs:
-        foreground = run.results.foreground
-        row_of = {key: row for row, key in reversed(list(enumerate(_keys(foreground))))}
-        rows = [row_of.get(key) for key in _keys(tops)]
-        ifars = pair_tables.ifar_cells(foreground)
+    tops = columns.take(tops, np.argsort(-tops["ifar_yr"], kind="stable"))
+    tops = columns.take(tops, np.sort(np.unique(tops["gw_time"], return_index=True)[1]))
+    table = pair_tables.ranks(columns.length(tops), {})
+    numbers: pair_tables.Columns = {}
+    partners: pair_tables.Columns = {}
+    for run, own in zip(runs, leading, strict=True):
+        row_of = {time: row for row, time in reversed(list(enumerate(own["gw_time"].tolist())))}
+        rows = [row_of.get(time) for time in tops["gw_time"].tolist()]
+        ifars = pair_tables.ifar_cells(own)
         table[f"{run.name}: IFAR (yr)"] = [Cell("absent", -np.inf) if row is None else ifars[row] for row in rows]
-        ranks[f"{run.name}: rank"] = ["" if row is None else Cell(f"{row + 1:,}", row + 1) for row in rows]
-    table |= ranks | identity | {"dt (s)": pair_tables.cells(tops["dt"], "+.2f"), "LLR": pair_tables.cells(tops["llr"])}
+        numbers[f"{run.name}: event"] = ["" if row is None else Cell(f"{row + 1:,}", row + 1) for row in rows]
+        partners[f"{run.name}: gamma-ray trigger"] = ["" if row is None else str(own["gamma_id"][row]) for row in rows]
+    identity = pair_tables.identity(tops)
+    del identity["Gamma-ray trigger"]
+    table |= identity | numbers | partners
+    table |= {"dt (s)": pair_tables.cells(tops["dt"], "+.2f"), "LLR": pair_tables.cells(tops["llr"])}
     table |= {"Duration (s)": pair_tables.cells(tops["duration"], ".4g"), "Spectrum": tops["spectrum"].tolist()}
     caption = (
-        f"The {_TOP} most significant pairs of each run, with their inclusive IFAR and rank in every run. > marks a "
-        "lower limit. A pair is absent where a run cut one of its triggers, clustered it away or did not search its "
-        "time. Click a title to sort; scroll sideways for more."
+        f"The {_TOP} most significant events of each run, with their inclusive IFAR and number in every run. "
+        f"{pair_tables.EVENTS_CAPTION} The last columns are from the run that gives it the longest IFAR. > marks a "
+        "lower limit. An event is absent from a run that has no pair at exactly that GW time. Click a title to sort; "
+        "scroll sideways for more."
     )
     return pair_tables.grid(table, caption)
 
@@ -68,8 +67,8 @@ def _overlay(runs: Sequence[OpenedRun]) -> style.Plot:
         pairs, curve = run.results.foreground, run.results.curve
         ifar_plots.draw_count(axes, pairs["ifar_yr"], pairs["ifar_is_limit"], colour, style.plain(run.name), line)
         axes.plot(curve["ifar_yr"], curve["expected"], ":", color=colour, linewidth=0.8)
-    axes.legend(loc="lower left")
-    caption = "Cumulative counts of all the runs. Thin dotted lines are what noise gives; triangles are lower limits."
+    style.legend_above(figure, 2 if max(len(run.name) for run in runs) <= _SHORT_NAME else 1)
+    caption = "Each run's cumulative count of pairs. Thin dotted lines are what noise gives; triangles are limits."
     return "all_runs", figure, caption
 
 
@@ -79,14 +78,16 @@ def _own_plot(run: OpenedRun) -> style.Plot:
     return "run", figure, f"Cumulative count of {run.name}. {ifar_plots.CAPTION}"
 
 
+def _described(run: OpenedRun) -> dict[str, str]:
+    settings, event = Settings.from_dict(run.results.settings), run.results.foreground["event"]
+    statistic = {"Statistic": f"{settings.statistic.name}. {settings.statistic.summary or USERS_OWN}"}
+    found = {"Zero-lag pairs": f"{len(event):,}", "Events": f"{event.max(initial=0):,}"}
+    size = describe_size(run.results.summary)
+    return {"Label": run.label or ""} | describe_search(settings) | statistic | size | found
+
+
 def _settings(runs: Sequence[OpenedRun]) -> Grid:
-    described = [
-        {"Label": run.label or ""}
-        | describe_search(Settings.from_dict(run.results.settings))
-        | describe_size(run.results.summary)
-        | {"Zero-lag pairs": f"{columns.length(run.results.foreground):,}"}
-        for run in runs
-    ]
+    described = [_described(run) for run in runs]
     rows = [(name, *values) for name in described[0] if any(values := [one[name] for one in described])]
     return Grid(("Run", *(run.name for run in runs)), rows, "What each run did.")
 
@@ -104,8 +105,8 @@ def write(path: Path, runs: Sequence[OpenedRun]) -> None:
     label = "; ".join(dict.fromkeys(run.label for run in runs if run.label))
     items = [
         Text("Each IFAR holds for its own run. Choosing the best run after seeing these results adds a trials factor."),
-        Heading("Candidates"),
-        _candidates(runs),
+        Heading("Events"),
+        _events(runs),
         *_warnings(runs),
         Heading("Count against IFAR"),
         _overlay(runs),

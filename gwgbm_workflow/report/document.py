@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
+import matplotlib.text
 
 from .. import __version__
 from ..core import atomic
-from . import style
+from . import glossary, style
 
 FORMAT_VERSION = 1
 INDEX = "index.html"
@@ -28,6 +29,8 @@ class Text:
 
     text: str
     warning: bool = False
+    lead: bool = False
+    """Whether it is the page's answer, which is set larger."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,15 @@ class Link:
     write: Callable[[Path], None] | None = None
 
 
-Item = Heading | Text | Verbatim | Grid | Facts | Picture | Link | style.Plot
+@dataclass(frozen=True)
+class Neighbours:
+    """Links to the pages before and after this one."""
+
+    previous: Link | None
+    next: Link | None
+
+
+Item = Heading | Text | Verbatim | Grid | Facts | Picture | Link | Neighbours | style.Plot
 
 
 def notes(sentences: Sequence[str]) -> list[Item]:
@@ -102,6 +113,26 @@ def _template() -> jinja2.Template:
     )
     environment.filters["kind"] = lambda item: type(item).__name__
     return environment.get_template("templates/page.html")
+
+
+def _wording(item: Item) -> str:
+    """Return the words of an item in which a reader may meet a term."""
+    match item:
+        case Heading() | Text():
+            return item.text
+        case Link():
+            return f"{item.text}\n{item.description}"
+        case Picture():
+            return item.caption
+        case Facts():
+            shown = [f"{name}\n{value}" for name, value in item.values.items() if value]
+            return "\n".join([item.title, *shown, item.caption])
+        case Grid():
+            texts = [value for row in item.rows for value in row if isinstance(value, str)]
+            return "\n".join([*item.header, *texts, item.caption])
+        case (_, figure, caption):
+            return "\n".join([*(text.get_text() for text in figure.findobj(matplotlib.text.Text)), caption])
+    return ""
 
 
 def _placed(item: Item, folder: Path | None) -> Item:
@@ -128,29 +159,31 @@ class Site:
     label: str | None
     menu: Mapping[str, str] = field(default_factory=dict)
     """Titles by address, relative to the site's top page."""
+    statistic: str = ""
+    """What the pages add where they spell out the ranking statistic."""
 
     def write_top(self, path: Path, title: str, items: Sequence[Item]) -> None:
         """Write the top page, as one file."""
-        atomic.write_text(path, self._html(INDEX, title, [_placed(item, None) for item in items]))
+        atomic.write_text(path, self._html(INDEX, title, items, None))
 
     def write_page(self, folder: Path, address: str, title: str, items: Sequence[Item]) -> None:
         """Write a page and its files into a folder, which a reader finds at ``address`` below the top page."""
         folder.mkdir(parents=True, exist_ok=True)
-        placed = [_placed(item, folder) for item in items]
-        atomic.write_text(folder / INDEX, self._html(f"{address}/{INDEX}", title, placed))
+        atomic.write_text(folder / INDEX, self._html(f"{address}/{INDEX}", title, items, folder))
 
     def write_section(self, top: Path, name: str, title: str, items: Sequence[Item]) -> None:
         """Write the folder ``name`` beside the top page, whole or not at all."""
         with atomic.replacing(top.parent / name) as scratch:
             self.write_page(scratch, name, title, items)
 
-    def _html(self, address: str, title: str, items: Sequence[Item]) -> str:
+    def _html(self, address: str, title: str, items: Sequence[Item], folder: Path | None) -> str:
+        terms = list(glossary.first_uses(map(_wording, items), self.statistic))  # before the figures are cleared
         return _template().render(
             site=self,
             address=address,
             up="../" * address.count("/"),
             title=title,
-            items=items,
+            items=[(_placed(item, folder), new) for item, new in zip(items, terms, strict=True)],
             version=__version__,
             format_version=FORMAT_VERSION,
         )

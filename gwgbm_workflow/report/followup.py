@@ -1,24 +1,26 @@
-"""A page for each of the loudest pairs, made from the triggers' own maps and data."""
+"""A page for each of the loudest events and background pairs, made from the triggers' own maps and data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..core import atomic, columns
+from ..core.columns import Table
 from ..core.spans import SECOND
 from ..core.triggers import TITLES
 from ..formats.times import utc_from_gps
 from ..localise.strain import Strain, conditioned_strain
 from ..options.pages import OPEN_FOLLOWUPS
+from ..search import bursts
 from ..search.background import Background
 from ..search.pairs import describe
 from ..search.settings import Search
 from ..store.results import Results
-from . import gamma_data, open_box, pair_sky, pair_tables, style, time_plots
-from .document import INDEX, Facts, Heading, Item, Text, notes
+from . import events, gamma_data, open_box, pair_sky, pair_tables, style, time_plots
+from .document import INDEX, Facts, Heading, Item, Link, Neighbours, Text, notes
 from .pair import Pair, RawData
-from .wording import cell, number
+from .wording import cell, counted, number
 
 _RIVALS = 10
 _REPORTED = {"IFAR (yr)": "ifar_yr", "LLR": "llr", "SNR": "snr", "p_astro": "p_astro", "Own weight": "weight"}
@@ -32,7 +34,8 @@ def _times(gps_time: float) -> dict[str, str]:
     return {"Time (GPS)": f"{gps_time:.3f}", "Time (UTC)": utc_from_gps(gps_time).replace("T", " ")}
 
 
-def _terms_plot(pair: Pair) -> style.Plot:
+def terms_plot(pair: Pair) -> style.Plot:
+    """Return the plot of what each factor adds to a pair's ln L."""
     terms = {title: float(values[0]) for title, values in pair_tables.terms(pair.search, pair.table).items()}
     terms["Sum: ln L"] = pair.value("ln_stat")
     figure, axes = style.new_axes("Contribution to ln L (natural log)", "")
@@ -43,7 +46,7 @@ def _terms_plot(pair: Pair) -> style.Plot:
     margin = 0.35 * (np.ptp(np.r_[0, lengths]) or 1)
     axes.set(xlim=(min(0, lengths.min()) - margin, max(0, lengths.max()) + margin))
     axes.invert_yaxis()
-    figure.set_figheight(2.6)
+    figure.set_figheight(0.65 * figure.get_figheight())
     statistic = pair.search.settings.statistic
     caption = f"What each factor adds to ln L in the {statistic.name} statistic. {statistic.explanation}".strip()
     return "terms", figure, caption
@@ -81,7 +84,7 @@ def _overview(pair: Pair) -> list[Item]:
     what_time = "the one that the catalogue lists" if gamma["catalogue"] else "the centre of the trigger's bin"
     return [
         Facts("The pair", ranking),
-        _terms_plot(pair),
+        terms_plot(pair),
         Facts("GW trigger", gw_facts),
         *_reports(pair, "gw"),
         Facts("Gamma-ray trigger", gamma_facts, f"The time is {what_time}, as observed."),
@@ -89,7 +92,8 @@ def _overview(pair: Pair) -> list[Item]:
     ]
 
 
-def _gamma_data(pair: Pair, raw: RawData) -> list[Item]:
+def gamma_section(pair: Pair, raw: RawData) -> list[Item]:
+    """Return the light curves and waterfalls of a pair's gamma-ray trigger."""
     own = [(name, row) for name, row in pair.gamma_reports if row.get("from_photons")]
     photons = (raw.findings.data_of(*own[0]), own[0][1]) if own else None
     row = int(pair.table["gamma_row"][0])
@@ -121,21 +125,56 @@ def _rivals(pair: Pair, background: Background) -> list[Item]:
         f"{f'{pair_tables.PEAKS_CAPTION} ' * search.settings.continuous}"
         f"{pair_tables.TERMS_CAPTION}"
     )
-    return [pair_tables.grid(open_box.pair_columns(search, rivals, {}), caption)]
+    table = pair_tables.ranks(columns.length(rivals), {}) | pair_tables.details(search, rivals)
+    return [pair_tables.grid(table, caption)]
 
 
-def _page(pair: Pair, background: Background, raw: RawData, label: str | None) -> list[Item]:
+def _other_pairs(pair: Pair, foreground: Table) -> list[Item]:
+    others = events.other_pairs(foreground, pair.table)
+    if not (count := columns.length(others)):
+        return []
+    caption = f"This event has {counted(count, 'other pair')}, with the same GW trigger."
+    if count > open_box.LISTED:
+        others = columns.take(others, slice(open_box.LISTED))
+        caption += f" These are the first {open_box.LISTED}."
+    if "p_astro" in others and not np.isnan(others["p_astro"]).all():
+        caption += " The event's p_astro is that of its loudest pair, which is one of these."
+    details = pair_tables.details(pair.search, others)
+    table = {title: details[title] for title in ("Gamma-ray trigger", "dt (s)")} | pair_tables.significance(others)
+    shared = {"GW trigger", "GW time (GPS)", "GW time (UTC)", "Qg"}
+    shared |= set(pair_tables.gw_properties(pair.search, others["gw_row"]))
+    table |= {title: column for title, column in details.items() if title not in shared}
+    table = {"ln L": table.pop("ln L")} | table
+    return [Heading("Other pairs of this event"), pair_tables.grid(table, f"{caption} {pair_tables.TERMS_CAPTION}")]
+
+
+def _page(pair: Pair, foreground: Table, background: Background, raw: RawData, label: str | None) -> list[Item]:
     chance = Text("This pair exists only in a time slide: it is a chance coincidence. Its maps are as observed.")
     return [
         *[chance] * pair.is_slid,
         *_overview(pair),
+        *([] if pair.is_slid else _other_pairs(pair, foreground)),
         Heading("Sky maps"),
         *pair_sky.section(pair, raw, label),
         Heading("Gamma-ray data"),
-        *_gamma_data(pair, raw),
+        *gamma_section(pair, raw),
         Heading("GW data"),
         *_spectrograms(pair, raw.strain),
         *([] if pair.is_slid else [Heading("Background pairs as loud"), *_rivals(pair, background)]),
+    ]
+
+
+def _index(search: Search, leading: Table, background: Table, ranks: Sequence[int], names: Sequence[str]) -> list[Item]:
+    """List the events and the background pairs whose folders have these names, in that order."""
+    addresses, count = [f"{name}/{INDEX}" for name in names], columns.length(leading)
+    none = Text("None was followed up.")
+    links = dict(zip(ranks, addresses[count:], strict=True))
+    slid = open_box.background_table(search, background, np.array(ranks, int) - 1, links, open_box.DISTINCT_CAPTION)
+    return [
+        Heading("Events"),
+        open_box.event_table(search, leading, dict(enumerate(addresses[:count], 1))) if count else none,
+        Heading("Background pairs"),
+        slid if ranks else none,
     ]
 
 
@@ -148,20 +187,24 @@ def write(
     raw: RawData,
     label: str | None,
 ) -> None:
-    """Write a folder of pages for as many candidates and background pairs as ``counts`` says, and their index."""
-    site, index = open_box.site(label, with_followups=True), list[Item]()
-    groups = ("candidate", "Candidate", results.foreground), ("background", "Background pair", results.background)
+    """Write a folder of pages for as many events and background pairs as ``counts`` says, and their index."""
+    leading = columns.take(events.leading_pairs(results.foreground), slice(counts[0]))
+    ranks = (bursts.distinct_rows(search, results.background)[: counts[1]] + 1).tolist()
+    subjects = [
+        (open_box.followup_name("candidate", event), f"Event {event}", columns.take(leading, slice(event - 1, event)))
+        for event in leading["event"].tolist()
+    ]
+    for place, rank in enumerate(ranks, 1):
+        table = columns.take(results.background, slice(rank - 1, rank))
+        subjects.append((open_box.followup_name("background", place), f"Background pair {rank}", table))
+    links = [None, *(Link(title, f"../{name}/{INDEX}") for name, title, _ in subjects), None]
+    site, warned = open_box.site(search, label, with_followups=True), notes(results.summary.get("warnings", []))
     with atomic.replacing(folder) as scratch:
-        for (kind, title, pairs), count in zip(groups, counts, strict=True):
-            pairs, links = columns.take(pairs, slice(count)), {}
-            for rank in range(1, columns.length(pairs) + 1):
-                name, pair = (
-                    open_box.followup_name(kind, rank),
-                    Pair(search, columns.take(pairs, slice(rank - 1, rank))),
-                )
-                items = [*notes(results.summary.get("warnings", [])), *_page(pair, background, raw, label)]
-                site.write_page(scratch / name, f"{OPEN_FOLLOWUPS}/{name}", f"{title} {rank}", items)
-                links[rank] = f"{name}/{INDEX}"
-            table = pair_tables.grid(open_box.pair_columns(search, pairs, links), "Each rank leads to its page.")
-            index += [Heading(f"{title}s"), table if links else Text("None was followed up.")]
+        for place, (name, title, table) in enumerate(subjects):
+            neighbours = [Neighbours(links[place], links[place + 2])] if subjects[1:] else []
+            items = _page(Pair(search, table), results.foreground, background, raw, label)
+            site.write_page(
+                scratch / name, f"{OPEN_FOLLOWUPS}/{name}", title, [*neighbours, *warned, *items, *neighbours]
+            )
+        index = _index(search, leading, results.background, ranks, [name for name, _, _ in subjects])
         site.write_page(scratch, OPEN_FOLLOWUPS, "Follow-ups", index)

@@ -69,12 +69,12 @@ def section(
     if photons:
         every = inspection.every_bin(photons[0], *edges_us.astype(np.int64))
         everything = (
-            "Every bin of the search, before its veto, threshold and clustering. An LLR below about "
+            "Every bin of the search, before its veto and its choice of triggers. An LLR below about "
             f"{likelihood.THRESHOLD - screen.MARGIN:g} is an estimate."
         )
     else:
         every = _unclustered(trigger, gamma_files, reach_s)
-        everything = "Every bin that the Targeted Search evaluated, before its threshold and clustering."
+        everything = "Every bin that the Targeted Search evaluated, before its choice of triggers."
     shown = [table for table in (every, used) if table is not None]
     draw = functools.partial(
         time_plots.waterfall,
@@ -87,7 +87,7 @@ def section(
     shifted = " The GW time is placed as this slide has it." * is_slid
     caption = f"The gamma-ray triggers that this search used, each as wide as its duration.{shifted}"
     if every is None:
-        caption += " The input has no unclustered bins to set beside them."
+        caption += " The input does not have the bins from which they were chosen."
     else:
-        items.append(("waterfall_unclustered", draw("Unclustered bins", every), everything + shifted))
-    return [*items, ("waterfall", draw("Clustered triggers", used), caption)]
+        items.append(("waterfall_unclustered", draw("Every bin", every), everything + shifted))
+    return [*items, ("waterfall", draw("Triggers that were searched", used), caption)]

@@ -18,7 +18,7 @@ CAPTION = (
 
 
 def count_axes() -> tuple[Figure, Axes]:
-    return style.new_axes("IFAR (yr)", "Number of pairs at or above this IFAR", xscale="log", yscale="log")
+    return style.new_axes("IFAR (yr)", "Pairs at or above this IFAR", xscale="log", yscale="log")
 
 
 def draw_count(axes: Axes, ifar_yr: Array, is_limit: Array, colour: str, label: str, line: str = "-") -> None:
@@ -44,10 +44,10 @@ def count_against_ifar(pairs: Table, curve: Table, label: str) -> Figure:
     if "removed" in pairs and pairs["removed"].any():
         left = ~pairs["removed"]
         ifar, is_limit = pairs["ifar_exc_yr"][left], pairs["ifar_exc_is_limit"][left]
-        draw_count(axes, ifar, is_limit, style.VERMILION, "Not removed, by exclusive IFAR", ":")
+        draw_count(axes, ifar, is_limit, style.VERMILION, "Quieter events, exclusive IFAR", ":")
     axes.plot(curve["ifar_yr"], curve["expected"], "--", color=style.BLACK, linewidth=1, label="Expected from noise")
     for n, grey in (1, "0.72"), (2, "0.82"), (3, "0.91"):
         low, high = np.maximum(curve[f"low_{n}"], 1e-3), np.maximum(curve[f"high_{n}"], 1e-3)
         axes.fill_between(curve["ifar_yr"], low, high, step="mid", color=grey, zorder=-n, label=f"{n} sigma")
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    style.legend_above(figure)
     return figure

@@ -40,21 +40,26 @@ def _panel(axes: Axes, curves: LightCurves, chosen: Array, title: str, dt_s: flo
     )
     if curves.edges_s[0] <= -dt_s <= curves.edges_s[-1]:
         axes.axvline(-dt_s, color=style.BLACK, linestyle="--", linewidth=1, label="GW time")
-    axes.set_title(title, fontsize=10, pad=3)
+    axes.set_title(title, fontsize="small", pad=3)
     axes.set_xlim(curves.edges_s[0], curves.edges_s[-1])
-    axes.tick_params(labelsize=8.5)
+    axes.tick_params(labelsize="small")
 
 
-def _figure(curves: LightCurves, panels: dict[str, Array], across: int, dt_s: float) -> Figure:
-    down = -(-len(panels) // across)
-    figure = Figure(figsize=(7.5, 0.9 + 1.35 * down), layout="constrained")
-    grid = figure.subplots(down, across, sharex=True).ravel()
+def _figure(curves: LightCurves, panels: dict[str, Array], dt_s: float) -> Figure:
+    down = -(-len(panels) // 2)
+    figure = Figure(layout="constrained")
+    figure.set_figheight(figure.get_figheight() * (0.25 + 0.28 * down))
+    grid = figure.subplots(down, 2, sharex=True).ravel()
+    if len(panels) % 2:
+        grid[-1].remove()
+        grid = grid[:-1]
+        grid[-2].tick_params(labelbottom=True)
     for axes, (title, chosen) in zip(grid, panels.items(), strict=True):
         _panel(axes, curves, chosen, title, dt_s)
     handles = {label: handle for axes in grid for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(handles.values(), handles, loc="outside upper center", ncols=4, frameon=False)
-    figure.supxlabel("Time from this gamma-ray trigger (s)", fontsize=11)
-    figure.supylabel("Counts per live second", fontsize=11)
+    style.legend_above(figure, handles=list(handles.values()))
+    figure.supxlabel("Time from this gamma-ray trigger (s)", fontsize="medium")
+    figure.supylabel("Counts per live second", fontsize="medium")
     return figure
 
 
@@ -75,12 +80,12 @@ def plots(curves: LightCurves, dt_s: float) -> list[style.Plot]:
     return [
         (
             "light_curve_by_detector",
-            _figure(curves, by_detector, 2, dt_s),
+            _figure(curves, by_detector, dt_s),
             f"Each detector's counts in the energy groups that are searched, with the fitted background. {common}",
         ),
         (
             "light_curve_by_energy",
-            _figure(curves, by_energy, 3, dt_s),
+            _figure(curves, by_energy, dt_s),
             f"The three NaI detectors with the largest excess ({names}) and both BGO detectors, by rough energy. "
             f"Choosing those makes noise look louder. The lowest band serves only the phosphorescence veto. {common}",
         ),

@@ -3,19 +3,23 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..core import columns
-from ..core.columns import Table
+from ..core.columns import Array, Table
 from ..options.pages import OPEN_BACKGROUND, OPEN_FOLLOWUPS
+from ..search import bursts
 from ..search.settings import Search
 from ..search.significance import FEWEST_TO_JUDGE
 from ..store.results import Results
-from . import ifar_plots, pair_tables, sky_caveats, sources, warnings
+from . import events, finding, ifar_plots, pair_tables, sky_caveats, sources, warnings
 from .document import INDEX, Facts, Grid, Heading, Item, Link, Picture, Site, Text, menu, notes
-from .wording import describe_search, describe_size, span
+from .wording import counted, describe_search, describe_size, describe_statistic, listed, span
 
-_LISTED = 200
+LISTED = 200
 _SAMPLED = 5
 """Background pairs on the top page; their own section lists more."""
+DISTINCT_CAPTION = "A pair that repeats the GW trigger and the burst of a louder one is skipped."
 _TOP_FACTS = ("GW trigger", "Gamma-ray trigger", "GW time (UTC)", "dt (s)", "LLR", "I_sky", "ln L")
 _DOWNLOADS = (
     Link("foreground.csv", "foreground.csv", "every zero-lag pair, most significant first"),
@@ -25,62 +29,56 @@ _DOWNLOADS = (
 _RATE_LIMIT = Link("rate_limit.json", "rate_limit.json", "the upper limit on the rate of joint signals")
 
 
-def site(label: str | None, with_followups: bool) -> Site:
+def site(search: Search, label: str | None, with_followups: bool) -> Site:
     """Return the banner and menu of the open box's pages."""
     sections = {OPEN_BACKGROUND: "Background"} | ({OPEN_FOLLOWUPS: "Follow-ups"} if with_followups else {})
-    return Site("Open box", label, menu(sections) | {f"../{INDEX}": "Closed box"})
+    pages = menu(sections) | {f"../{INDEX}": "Closed box"}
+    return Site("Open box", label, pages, describe_statistic(search.settings.statistic))
 
 
-def followup_name(kind: str, rank: int) -> str:
-    """Return the folder of the follow-up of a "candidate" or "background" pair."""
-    return f"{kind}_{rank}"
+def followup_name(kind: str, number: int) -> str:
+    """Return the folder of a "candidate" event's follow-up, or of the first, second... "background" pair's."""
+    return f"{kind}_{number}"
 
 
-def pair_columns(search: Search, pairs: Table, links: Mapping[int, str]) -> pair_tables.Columns:
-    """Return all that is shown of candidates, or of background pairs."""
-    is_slid = "ifar_yr" not in pairs
-    return (
-        pair_tables.ranks(columns.length(pairs), links)
-        | ({} if is_slid else pair_tables.significance(pairs))
-        | pair_tables.statistic(pairs)
-        | pair_tables.identity(pairs)
-        | ({"Shift (s)": pair_tables.cells(pairs["shift"], "+.10g")} if is_slid else {})
-        | pair_tables.properties(search, pairs)
-        | ({} if is_slid else {"Removed": ["yes" * gone for gone in pairs["removed"].tolist()]})
+def _grid(table: pair_tables.Columns, links: Mapping[int, str], *sentences: str) -> Grid:
+    linked = ["A number that is a link leads to a follow-up."] if links else []
+    return pair_tables.grid(table, " ".join(filter(None, [*sentences, *linked, pair_tables.TERMS_CAPTION])))
+
+
+def event_table(search: Search, leading: Table, links: Mapping[int, str], caption: str = "") -> Grid:
+    """Return the table of some ``events.leading_pairs``, with ``links`` by event."""
+    table = pair_tables.event_significance(leading, links) | pair_tables.details(search, leading)
+    explanation = (
+        "> and < mark limits: no background pair is as loud. Sigma is one-sided, and shown where p < 0.5. "
+        "The IFAR's error is how far its background would scatter between runs."
     )
+    if "p_astro" in leading and search.settings.binned:
+        explanation += " p_astro is that of the event's loudest pair, which may be another."
+    return _grid(table, links, pair_tables.EVENTS_CAPTION, caption, explanation)
 
 
-def _table(search: Search, pairs: Table, most: int, links: Mapping[int, str], caption: str) -> Grid:
-    total = columns.length(pairs)
-    sentences = [
-        f"The first {most} of the {total:,} pairs in the CSV file." * (total > most),
-        "A rank that is a link leads to a follow-up." * bool(links),
-        caption,
-        pair_tables.TERMS_CAPTION,
-    ]
-    table = pair_columns(search, columns.take(pairs, slice(most)), links)
-    return pair_tables.grid(table, " ".join(filter(None, sentences)))
-
-
-def _links(followups: Path | None, kind: str, up: str = "") -> dict[int, str]:
-    """Return by rank the addresses of the follow-ups that exist, for a page from which ``up`` leads to the top."""
-    names = {rank: followup_name(kind, rank) for rank in range(1, _LISTED + 1)}
-    return {r: f"{up}{OPEN_FOLLOWUPS}/{n}/{INDEX}" for r, n in names.items() if followups and (followups / n).is_dir()}
-
-
-def _background(search: Search, results: Results, most: int, links: Mapping[int, str]) -> Item:
-    if not columns.length(results.background):
+def background_table(search: Search, background: Table, rows: Array, links: Mapping[int, str], caption: str) -> Item:
+    """Return the table of some rows of the loudest background pairs, with ``links`` by rank."""
+    if not len(rows):
         return Text("No slide has a pair.")
-    caption = "This is the inclusive background: slid copies of a real signal's triggers are in it."
-    caption += f" {pair_tables.PEAKS_CAPTION}" * search.settings.continuous
-    return _table(search, results.background, most, links, caption)
+    table = pair_tables.numbered("Rank", (rows + 1).tolist(), links)
+    table |= pair_tables.details(search, columns.take(background, rows))
+    inclusive = "This is the inclusive background: slid copies of a real signal's triggers are in it."
+    return _grid(table, links, caption, inclusive, pair_tables.PEAKS_CAPTION if search.settings.continuous else "")
 
 
-def _top_candidate(search: Search, foreground: Table) -> Facts:
-    top = columns.take(foreground, slice(1))
-    table = pair_columns(search, top, {})
-    titles = [*pair_tables.significance(top), *_TOP_FACTS]
-    return Facts("The most significant candidate", {title: pair_tables.text_of(table[title][0]) for title in titles})
+def _links(followups: Path | None, kind: str, keys: Array, up: str = "") -> dict[int, str]:
+    """Return the addresses of the follow-ups that exist, by the event or rank that each would have in turn."""
+    names = {key: followup_name(kind, number) for number, key in enumerate(keys[:LISTED].tolist(), 1)}
+    return {k: f"{up}{OPEN_FOLLOWUPS}/{n}/{INDEX}" for k, n in names.items() if followups and (followups / n).is_dir()}
+
+
+def _top_event(search: Search, leading: Table) -> Facts:
+    top = columns.take(leading, slice(1))
+    details = pair_tables.details(search, top)
+    table = pair_tables.significance(top) | {title: details[title] for title in _TOP_FACTS}
+    return Facts("Event 1", {title: pair_tables.text_of(column[0]) for title, column in table.items()})
 
 
 def _top_maps(followups: Path | None) -> list[Item]:
@@ -95,18 +93,19 @@ def _top_maps(followups: Path | None) -> list[Item]:
         f"{OPEN_FOLLOWUPS}/{name}/{INDEX}",
         "the terms of its statistic, and all else that is known of it",
     )
-    return [Heading("Sky maps of the most significant candidate"), *pictures, link] if pictures else []
+    return [Heading("Sky maps of event 1"), *pictures, link] if pictures else []
 
 
 def _removal(results: Results) -> Text:
-    removed = int(results.foreground["removed"].sum())
-    if not removed:
-        return Text("Hierarchical removal took nothing out, so the exclusive IFARs equal the inclusive ones.")
+    taken = np.unique(results.foreground["event"][results.foreground["removed"]]).tolist()
+    if not taken:
+        return Text("No event is loud enough to be left out of the slides, so the exclusive IFARs equal the IFARs.")
     lost_s = results.summary["foreground_time_s"] - results.summary["foreground_time_exc_s"]
     return Text(
-        f"Hierarchical removal took out {removed:,} zero-lag pair{'s' * (removed != 1)} and {span(lost_s)} of joint "
-        "time around the loudest. Exclusive IFARs are measured against the background that is left. The p-value and "
-        "sigma follow from the inclusive IFAR."
+        "A signal's triggers make the time slides louder, and can hide a second signal. The exclusive IFARs are "
+        f"therefore measured without {span(lost_s)} of joint time, which holds {'events' if taken[1:] else 'event'} "
+        f"{listed([str(event) for event in taken])}. This hierarchical removal, which the CSV file marks as "
+        "“removed”, is no veto of any event. The p-value and sigma follow from the IFAR with nothing left out."
     )
 
 
@@ -114,21 +113,21 @@ def _count_plot(results: Results) -> list[Item]:
     if results.summary["n_background"] < FEWEST_TO_JUDGE:
         return []
     figure = ifar_plots.count_against_ifar(results.foreground, results.curve, "Zero lag")
-    return [("count_against_ifar", figure, f"Cumulative count of zero-lag pairs. {ifar_plots.CAPTION}")]
+    caption = f"Cumulative count of zero-lag pairs, of which one event can have several. {ifar_plots.CAPTION}"
+    return [("count_against_ifar", figure, caption)]
 
 
-def _candidates(search: Search, results: Results, warned: Sequence[str], followups: Path | None) -> list[Item]:
-    foreground = results.foreground
-    if not columns.length(foreground):
-        return [Text(warnings.why_no_candidate(warned)), *_count_plot(results)]
-    caption = "> and < mark limits: no background pair is as loud. Sigma is one-sided, and shown where p < 0.5."
-    caption += " The IFAR's error is how far its background would scatter between runs."
-    caption += " Only the loudest pair of a GW trigger gets a p_astro." * ("p_astro" in foreground)
+def _events(search: Search, results: Results, followups: Path | None) -> list[Item]:
+    leading = events.leading_pairs(results.foreground)
+    if not (total := columns.length(leading)):
+        return []
+    caption = f"These are the first {LISTED} of {total:,}. " if total > LISTED else ""
+    caption += "The CSV file has every pair."
+    links = _links(followups, "candidate", leading["event"])
     return [
-        *_count_plot(results),
-        _top_candidate(search, foreground),
-        Heading("Candidates"),
-        _table(search, foreground, _LISTED, _links(followups, "candidate"), caption),
+        _top_event(search, leading),
+        Heading("Events"),
+        event_table(search, columns.take(leading, slice(LISTED)), links, caption),
         _removal(results),
     ]
 
@@ -142,25 +141,33 @@ def write(
     further_warnings: Sequence[str] = (),
 ) -> None:
     """Write the top page at ``path`` and the background's folder beside it, with links to what ``followups`` holds."""
-    pages, total = site(label, followups is not None), columns.length(results.foreground)
-    background = _background(search, results, _LISTED, _links(followups, "background", "../"))
-    pages.write_section(path, OPEN_BACKGROUND, "Loudest background pairs", [background])
+    pages, background = site(search, label, followups is not None), results.background
+    distinct, rows = bursts.distinct_rows(search, background), np.arange(columns.length(background))
+    caption = f"The first {LISTED} of the {len(rows):,} pairs in the CSV file." if len(rows) > LISTED else ""
+    links = _links(followups, "background", distinct + 1, "../")
+    table = background_table(search, background, rows[:LISTED], links, caption)
+    pages.write_section(path, OPEN_BACKGROUND, "Loudest background pairs", [table])
     # The first release stored no warnings with its results.
     warned = [*(results.summary.get("warnings") or warnings.gather(search)), *further_warnings]
+    links = _links(followups, "background", distinct + 1)
+    zero_lag = results.foreground["event"]
+    found = f"{counted(len(zero_lag), 'pair')} in {counted(int(zero_lag.max(initial=0)), 'event')}"
     summary = [
+        Text(finding.sentence(results, warned), lead=True),
         *notes(warned),
-        *_candidates(search, results, warned, followups),
+        *_count_plot(results),
+        *_events(search, results, followups),
         *notes(sky_caveats.unknown_earth(search)),
         *notes(results.summary.get("notes", [])),
         *_top_maps(followups),
         Heading("Loudest background pairs"),
-        _background(search, results, _SAMPLED, _links(followups, "background")),
+        background_table(search, background, distinct[:_SAMPLED], links, DISTINCT_CAPTION),
         Heading("Downloads"),
         *_DOWNLOADS,
         *[_RATE_LIMIT] * ("p_astro" in results.foreground),
         Heading("The search"),
         Facts("Settings", describe_search(search.settings)),
-        Facts("Size, after cuts", describe_size(results.summary) | {"Zero-lag pairs": f"{total:,}"}),
+        Facts("Size, after cuts", describe_size(results.summary) | {"Zero lag": found}),
         *sources.summary(search, results.background),
     ]
     pages.write_top(path, "Zero-lag results", summary)

@@ -1,6 +1,6 @@
 """Tables of pairs. They take the columns of ``search.pairs.describe``, and those of the significance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..formats.times import utc_from_gps
 from ..search.pairs import delay_us
 from ..search.settings import Search
 from ..search.significance import sigma
+from . import events
 from .document import Cell, Grid
 from .warnings import TOO_SMALL
 from .wording import cell
@@ -31,15 +32,20 @@ def terms(search: Search, pairs: Table) -> dict[str, Array]:
     return search.settings.statistic.terms(i_time, pairs["i_sky"], *weights)
 
 
+def numbered(title: str, numbers: Iterable[int], links: Mapping[int, str]) -> Columns:
+    """Return a column of ranks or events; ``links`` holds the addresses of some."""
+    return {title: [Cell(str(number), number, links.get(number)) for number in numbers]}
+
+
 def ranks(count: int, links: Mapping[int, str]) -> Columns:
-    """Return the numbers from 1; ``links`` holds the addresses of some."""
-    return {"Rank": [Cell(str(rank), rank, links.get(rank)) for rank in range(1, count + 1)]}
+    """Return the numbers from 1."""
+    return numbered("Rank", range(1, count + 1), links)
 
 
 def _judged(pairs: Table, column: list[Cell], instead: str = "") -> list[Cell]:
-    """Withhold the cells of pairs whose background is too small. Results of the first release mark none."""
-    withheld = pairs.get("background_too_small", np.zeros(len(column), bool))
-    return [Cell(instead, -np.inf) if hide else shown for shown, hide in zip(column, withheld.tolist(), strict=True)]
+    """Withhold the cells of pairs whose background is too small."""
+    judged = events.is_judged(pairs).tolist()
+    return [shown if show else Cell(instead, -np.inf) for shown, show in zip(column, judged, strict=True)]
 
 
 def ifar_cells(pairs: Table) -> list[Cell]:
@@ -48,19 +54,24 @@ def ifar_cells(pairs: Table) -> list[Cell]:
 
 
 def significance(pairs: Table) -> Columns:
-    """Return the IFARs, the p-value and what follows from it, with limits marked."""
+    """Return the IFARs, the p-value and what follows from it, with limits marked. What matters most comes first."""
     limit, p_value = pairs["ifar_is_limit"], pairs["p_value"]
-    found: Columns = {"IFAR (yr)": ifar_cells(pairs)}
+    found: Columns = {"IFAR (yr)": ifar_cells(pairs), "p-value": _judged(pairs, cells(p_value, ".2g", limit, "< "))}
+    found["Sigma"] = _judged(pairs, cells(np.where(p_value < 0.5, sigma(p_value), np.nan), ".1f", limit))
+    if "p_astro" in pairs:
+        found["p_astro"] = cells(pairs["p_astro"], ".3f")
     if "ifar_error_yr" in pairs:  # that of a limit says nothing
         errors = np.where(limit, np.nan, pairs["ifar_error_yr"] / pairs["ifar_yr"])
         found["IFAR error"] = _judged(pairs, cells(errors, ".0%"))
     if "ifar_exc_yr" in pairs:
         found["Exclusive IFAR (yr)"] = _judged(pairs, cells(pairs["ifar_exc_yr"], marked=pairs["ifar_exc_is_limit"]))
-    found["p-value"] = _judged(pairs, cells(p_value, ".2g", limit, "< "))
-    found["Sigma"] = _judged(pairs, cells(np.where(p_value < 0.5, sigma(p_value), np.nan), ".1f", limit))
-    if "p_astro" in pairs:
-        found["p_astro"] = cells(pairs["p_astro"], ".3f")
     return found
+
+
+def event_significance(leading: Table, links: Mapping[int, str]) -> Columns:
+    """Return the number, significance and size of events, given ``events.leading_pairs``."""
+    size: Columns = {"Pairs": cells(leading["n_pairs"], ",d")}
+    return numbered("Event", leading["event"].tolist(), links) | significance(leading) | size
 
 
 def identity(pairs: Table) -> Columns:
@@ -89,6 +100,12 @@ def properties(search: Search, pairs: Table) -> Columns:
         **gw_properties(search, pairs["gw_row"]),
         **gamma_properties(search, pairs["gamma_row"]),
     }
+
+
+def details(search: Search, pairs: Table) -> Columns:
+    """Return all that the open box shows of pairs, but for their significance."""
+    shift: Columns = {} if "ifar_yr" in pairs else {"Shift (s)": cells(pairs["shift"], "+.10g")}
+    return statistic(pairs) | identity(pairs) | shift | properties(search, pairs)
 
 
 def _sources(title: str, found: TriggerSet, rows: Array) -> Columns:
@@ -128,7 +145,5 @@ def text_of(value: str | Cell) -> str:
 
 
 PEAKS_CAPTION = "The background is continuous, so each pair is shown at the shift that makes it loudest."
-TERMS_CAPTION = (
-    "The terms add up to ln L, the ranking statistic. dt is the gamma-ray time, with any shift, minus the GW time. "
-    "Qg and Qγ are noise over signal, so small is signal-like. Click a title to sort; scroll sideways for more."
-)
+TERMS_CAPTION = "The terms add up to ln L. Click a title to sort; scroll sideways for more."
+EVENTS_CAPTION = "Pairs that share a GW trigger are one event, which is shown by its most significant pair."

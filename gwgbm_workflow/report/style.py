@@ -1,6 +1,7 @@
 """The look that all plots share. Importing this module sets Matplotlib's defaults."""
 
 from contextlib import AbstractContextManager
+from typing import Any
 
 import matplotlib
 from cycler import cycler
@@ -54,6 +55,11 @@ def new_axes(xlabel: str, ylabel: str, **settings: object) -> tuple[Figure, Axes
     axes = figure.add_subplot()
     axes.set(xlabel=xlabel, ylabel=ylabel, **settings)
     return figure, axes
+
+
+def legend_above(figure: Figure, ncols: int = 2, **settings: Any) -> None:
+    """Put the legend above the axes, where it can cover no data."""
+    figure.legend(loc="outside upper center", ncols=ncols, frameon=False, **settings)
 
 
 def ordered_colours(count: int) -> list[tuple[float, float, float, float]]:

@@ -50,7 +50,8 @@ def _idle_source(search: Search, source: TriggerSet) -> list[str]:
     return [attributed(source.name, f"Warning: {finding}.")]
 
 
-def _small_background(search: Search, background: Background) -> list[str]:
+def small_background(search: Search, background: Background) -> list[str]:
+    """Warn if the background, or that of some bins, has too few pairs to judge a candidate by."""
     if not (len(search.gw) and len(search.gamma)):
         return []
     too_small = is_too_small(search, background)
@@ -107,7 +108,7 @@ def gather(search: Search, background: Background | None = None, other_notes: Se
         *_none_searched(search, search.gw),
         *_none_searched(search, search.gamma),
         *(warning for source in search.sources for warning in _idle_source(search, source)),
-        *(_small_background(search, background) if background else []),
+        *(small_background(search, background) if background else []),
         *(_sidereal_excess(search, background) if background else []),
         *search.gw.notes,
         *search.gamma.notes,

@@ -1,13 +1,16 @@
 """Numbers and settings as readers see them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..core.spans import DAY_S, JULIAN_YEAR_S, SECOND
+from ..ranking.statistics import Statistic
 from ..search.settings import Settings
 from ..search.significance import ifar_yr
 from .document import Cell
+
+USERS_OWN = "The user's own statistic."
 
 
 def number(value: float, form: str = ".3g") -> str:
@@ -39,6 +42,29 @@ def span(seconds: float) -> str:
     return f"{seconds / DAY_S:.2f} days ({exact})" if seconds >= DAY_S else exact
 
 
+def counted(count: int, noun: str) -> str:
+    """Give a number of things.
+
+    >>> counted(1, "pair"), counted(1200, "pair")
+    ('1 pair', '1,200 pairs')
+    """
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join one or more names.
+
+    >>> listed(["a"]), listed(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+
+
+def describe_statistic(statistic: Statistic) -> str:
+    """Say which statistic a search has, and what that ranks by."""
+    return f"This search uses “{statistic.name}”. {statistic.summary or USERS_OWN}"
+
+
 def describe_search(settings: Settings) -> dict[str, str]:
     """Put a search's settings into words."""
     before, after, step = (time_us / SECOND for time_us in (settings.before_us, settings.after_us, settings.step_us))
@@ -51,7 +77,7 @@ def describe_search(settings: Settings) -> dict[str, str]:
         "Sky overlap": sky if settings.statistic.needs.maps else "not used",
         "Prior on the delay": settings.time_prior if settings.statistic.needs.delay else "not used",
         "Window": f"{0 - before:g} s < dt < {after:g} s",
-        "Clustering": "loudest pair of each GW trigger" if settings.cluster else "none",
+        "Clustering of pairs": "loudest pair of each GW trigger" if settings.cluster else "none",
         "Background bins": "by spectrum and duration" if settings.binned else "one",
         "Trials factor": str(settings.trials),
         "Time slides": slides,

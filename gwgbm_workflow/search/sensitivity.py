@@ -18,6 +18,7 @@ GW_ONLY = "gw-only"
 MOST_IN_OUTER_TENTH = 0.02
 """The share of a sensitive volume that may lie in the outer tenth of the injections' radius."""
 _MPC3_PER_GPC3 = 1e9
+_HIGHEST_REFERENCE_YR = 100.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,17 @@ class Sensitivity:
     def volume_time_gpc3_yr(self, found: Array) -> tuple[float, float]:
         """Return the volume-time that some of the injections stand for, and its Monte Carlo error."""
         return volume(self.injections["share_mpc3"] * self.joint_time_s / spans.JULIAN_YEAR_S / _MPC3_PER_GPC3, found)
+
+    @property
+    def reference_ifar_yr(self) -> float:
+        """The IFAR at which the search is summed up: the highest up to 100 yr that the background can measure."""
+        grid_yr = self.volumes["ifar_yr"]
+        return float(grid_yr[grid_yr <= max(_HIGHEST_REFERENCE_YR, grid_yr.min())].max())
+
+    @property
+    def viewing_angle_deg(self) -> Array:
+        """Each injection's inclination, measured from the nearer pole."""
+        return 90 - abs(self.injections["inclination_deg"] - 90)
 
     @property
     def prior_count(self) -> float:
@@ -110,6 +122,28 @@ def volume_ratio(share_mpc3: Array, found: Array, found_by_reference: Array) -> 
         return np.nan, np.nan
     ratio = volume(share_mpc3, found)[0] / reference
     return ratio, volume(share_mpc3, found - ratio * found_by_reference)[1] / reference
+
+
+def sensitive_distance(volume_mpc3: float, error_mpc3: float) -> tuple[float, float]:
+    """Return the radius of the Euclidean sphere that has a sensitive volume, and its error.
+
+    >>> np.round(sensitive_distance(4 / 3 * np.pi * 1e6, 4 / 3 * np.pi * 3e4), 6).tolist()
+    [100.0, 1.0]
+    """
+    radius = float(np.cbrt(3 * volume_mpc3 / (4 * np.pi)))
+    return radius, radius * error_mpc3 / (3 * volume_mpc3) if volume_mpc3 else 0.0
+
+
+def best_methods(share_mpc3: Array, found: Table) -> list[str]:
+    """Return the joint method with the largest volume, then those that the injections cannot tell from it.
+
+    Only injections that one of two methods finds tell them apart. Were the two equal, each would fall to either side
+    by chance, and a lead must exceed twice the scatter that this gives.
+    """
+    joint = {method: share_mpc3 * fraction for method, fraction in found.items() if method != GW_ONLY}
+    order = sorted(joint, key=lambda method: -joint[method].sum())
+    leads = {method: joint[order[0]] - joint[method] for method in order}
+    return [method for method, lead in leads.items() if lead.sum() <= 2 * np.sqrt(np.sum(lead**2))]
 
 
 def truncated(distance_mpc: Array, share_mpc3: Array, ifar_yr: Table, threshold_yr: float) -> dict[str, float]:

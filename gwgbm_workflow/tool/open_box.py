@@ -1,16 +1,20 @@
-"""Open the box of a finished workflow: record when, let others read its pages, and list the top candidates."""
+"""Open the box of a finished workflow: record when, let others read its pages, and say what was found."""
 
 import argparse
-import csv
-import itertools
-from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
 from ._common import base_parser, reports_input_errors
 
+if TYPE_CHECKING:
+    from ..core.columns import Table
+
 _SHOWN = 5
-_TITLES = ("GW trigger", "gamma-ray trigger", "GW time (GPS)", "dt (s)", "ln stat", "IFAR (yr)", "p-value")
+_TITLES = (
+    *("event", "pairs", "GW trigger", "gamma-ray trigger", "GW time (GPS)", "dt (s)", "ln L", "IFAR (yr)", "p-value"),
+)
+_KEY = "Each line is an event's most significant pair. ln L ranks pairs, and IFAR is the inverse false-alarm rate."
 
 
 def parser() -> argparse.ArgumentParser:
@@ -23,33 +27,33 @@ def _printable(text: str) -> str:
     return text if text.isprintable() else ascii(text)
 
 
-def _significance(row: dict[str, str]) -> tuple[str, str]:
+def _significance(row: dict[str, Any]) -> tuple[str, str]:
     from ..report.warnings import TOO_SMALL
 
-    if row.get("background_too_small") == "1":
+    if row.get("background_too_small"):
         return TOO_SMALL, "-"
-    is_limit = row["ifar_is_limit"].lower() in ("1", "true")
-    return f"{'> ' * is_limit}{float(row['ifar_yr']):.3g}", f"{'< ' * is_limit}{float(row['p_value']):.2g}"
+    above, below = ("> ", "< ") if row["ifar_is_limit"] else ("", "")
+    return f"{above}{row['ifar_yr']:.3g}", f"{below}{row['p_value']:.2g}"
 
 
-def _cells(row: dict[str, str]) -> tuple[str, ...]:
+def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     return (
+        str(row["event"]),
+        str(row["n_pairs"]),
         _printable(row["gw_id"]),
         _printable(row["gamma_id"]),
-        f"{float(row['gw_time']):.3f}",
-        f"{float(row['dt']):+.2f}",
-        f"{float(row['ln_stat']):.2f}",
+        f"{row['gw_time']:.3f}",
+        f"{row['dt']:+.2f}",
+        f"{row['ln_stat']:.2f}",
         *_significance(row),
     )
 
 
-def _top_candidates(path: Path, warnings: Sequence[str]) -> str:
-    from ..report.warnings import why_no_candidate
+def _top_events(foreground: "Table") -> str:
+    from ..report import events
 
-    with path.open(newline="", encoding="utf-8") as file:
-        rows = [_TITLES, *map(_cells, itertools.islice(csv.DictReader(file), _SHOWN))]
-    if len(rows) == 1:
-        return why_no_candidate(warnings)
+    top = {name: column[:_SHOWN].tolist() for name, column in events.leading_pairs(foreground).items()}
+    rows = [_TITLES, *(_cells(dict(zip(top, values, strict=True))) for values in zip(*top.values(), strict=True))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
 
@@ -57,6 +61,7 @@ def _top_candidates(path: Path, warnings: Sequence[str]) -> str:
 @reports_input_errors
 def main(argv: list[str] | None = None) -> None:
     args = parser().parse_args(argv)
+    from ..report import finding
     from ..store import results
     from ..workflow.graph import box, records
     from ..workflow.graph.plan import load
@@ -68,15 +73,17 @@ def main(argv: list[str] | None = None) -> None:
             "gwgbm_status shows which."
         )
     warnings = results.read_warnings(plan.folder / results.SUMMARY_FILE)
-    warnings += [
-        text for text in results.stored_warnings(plan.folder / box.OPEN_BOX / "results.hdf") if text not in warnings
-    ]
+    path = plan.folder / box.OPEN_BOX / "results.hdf"
+    warnings += [text for text in results.stored_warnings(path) if text not in warnings]
+    found = results.read(path)
     *earlier, now = box.open_box(plan.folder)
     print(f"The box was opened at {now}.")
     if earlier:
         print(f"Earlier results in this folder were opened at {', '.join(earlier)}.")
-    print(f"\n{_top_candidates(plan.folder / box.OPEN_BOX / 'foreground.csv', warnings)}\n")
+    print(f"\n{finding.sentence(found, warnings)}\n")
     for warning in warnings:
         print(f"{_printable(warning)}\n")
+    if len(found.foreground["event"]):
+        print(f"{_top_events(found.foreground)}\n\n{_KEY}\n")
     print(f"Open-box page:   {plan.folder / box.OPEN_BOX / 'index.html'}")
     print(f"Closed-box page: {plan.folder / 'results/index.html'}")

@@ -33,6 +33,12 @@ def refuse_network(*arguments):
     pytest.fail(f"a page's node tried to reach {arguments}")
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with pages.chromium() as driver:
+        yield driver
+
+
 @pytest.fixture(scope="session")
 def run(tmp_path_factory):
     case = cases.with_signal(cases.awkward(seed=4), "loud", cases.T0 + 3700 * US + 250_000, ra_deg=100, sigma_deg=6)

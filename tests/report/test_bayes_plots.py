@@ -5,6 +5,7 @@ import pytest
 
 from gwgbm_workflow.ranking import qg, qgamma
 from gwgbm_workflow.report import bayes_plots
+from tests.plots import layout_faults
 from tests.samples import DURATIONS, gamma_noise, gamma_signal, gw_samples, timed
 
 
@@ -14,6 +15,7 @@ def drawn(plots):
         figure.savefig(io.BytesIO(), format="png", dpi=30)
         assert figure.axes[0].get_xlabel() and figure.axes[0].get_ylabel()
         assert "1187" not in caption
+        assert layout_faults(figure) == []
     return {name: figure.axes[0] for name, figure, _ in plots}
 
 

@@ -10,6 +10,7 @@ import pytest
 from gwgbm_workflow.formats.times import utc_from_gps
 from gwgbm_workflow.report import sky_caveats
 from gwgbm_workflow.workflow.graph import plan
+from tests import brute_force
 from tests.brute_force import US
 from tests.support import call
 from tests.workflows import make
@@ -75,20 +76,34 @@ def test_loud_pairs_and_dominant_triggers_are_those_of_the_csv(run):
     rows = page.rows("Rank", "ln L")
 
     assert [float(row["ln L"]) for row in rows] == pytest.approx([row["ln_stat"] for row in loudest[:20]], abs=0.006)
-    for title, name in ("GW trigger", "gw_id"), ("Gamma-ray trigger", "gamma_id"):
-        alias = {id_: f"#{n}" for n, id_ in enumerate(dict.fromkeys(row[name] for row in loudest), 1)}
-        commonest = [(alias[id_], str(n)) for id_, n in Counter(row[name] for row in loudest).most_common(5)]
-        assert [row[title] for row in rows] == [alias[row[name]] for row in loudest[:20]]
-        assert [(row[title], row["Pairs"]) for row in page.rows(title, "Share")] == commonest
+    used = [row for row in run.case.gamma if row["llr"] >= 5.5]
+    used = [row for row in used if any(a <= row["t"] < b for a, b in run.case.gamma_segments)]
+    burst = dict(zip((row["id"] for row in used), brute_force.bursts(used), strict=True))
+    labels = {"GW trigger": [row["gw_id"] for row in loudest]}
+    labels["Gamma-ray trigger"] = [row["gamma_id"].lstrip("'") for row in loudest]
+    labels["Burst"] = [burst[id_] for id_ in labels["Gamma-ray trigger"]]
+    assert len(set(labels["Burst"])) < len(set(labels["Gamma-ray trigger"]))
+    for title, own in labels.items():
+        alias = {label: f"#{n}" for n, label in enumerate(dict.fromkeys(own), 1)}
+        assert [row[title] for row in rows] == [alias[label] for label in own[:20]]
+        if title != "Gamma-ray trigger":
+            commonest = [
+                (alias[label], str(count), str(own[:20].count(label)))
+                for place, (label, count) in enumerate(Counter(own).most_common())
+                if place < 5 or own[:20].count(label) >= 4
+            ]
+            shown = page.rows(title, "Share")
+            assert [(row[title], row["Pairs"], row["Of the 20 loudest"]) for row in shown] == commonest
 
 
 def test_the_mock_foreground_is_one_whole_slide(run):
     page = run.pages["4_mock_foreground/index.html"]
     shift = float(re.search(r"a shift of (\S+) s", page.text)[1])
-    slide = [row["ln_stat"] for row in run.tables.background if row["shift"] == shift]
+    slide = [row for row in run.tables.background if row["shift"] == shift]
+    events = [max(row["ln_stat"] for row in slide if row["gw_id"] == id_) for id_ in {row["gw_id"] for row in slide}]
 
     assert f"it has {len(slide)} pairs" in page.text
-    assert [float(row["ln L"]) for row in page.rows("ln L")] == pytest.approx(slide[:20], abs=0.006)
+    assert [float(row["ln L"]) for row in page.rows("ln L")] == pytest.approx(sorted(events)[::-1][:20], abs=0.006)
 
 
 def test_inputs_have_their_checksums_and_the_configuration_is_text(run):

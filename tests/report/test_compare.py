@@ -9,21 +9,23 @@ from tests import pages
 from tests.support import call
 
 
-def test_each_pair_has_its_ifar_in_every_run(run, variant, tmp_path):
+def test_each_event_has_its_ifar_in_every_run(run, variant, tmp_path):
     call("compare", run.tables.folder, variant.tables.folder, "--output-file", tmp_path / "compare.html")
 
     rows = pages.read_site(tmp_path)["compare.html"].rows("GW trigger")
-    shown = {(row["GW trigger"], row["Gamma-ray trigger"]): row for row in rows}
+    shown = {row["GW trigger"]: row for row in rows}
     assert len(shown) == len(rows)
     assert "absent" in {row[f"{variant.tables.folder.name}: IFAR (yr)"] for row in rows}
     for tables in run.tables, variant.tables:
-        own = {(row["gw_id"], row["gamma_id"].lstrip("'")): row for row in tables.foreground}
+        own = {pairs[0]["gw_id"]: pairs[0] for pairs in tables.events}
         assert set(list(own)[:10]) <= set(shown)
-        for pair, row in shown.items():
-            expected = (
-                f"{'> ' * int(own[pair]['ifar_is_limit'])}{own[pair]['ifar_yr']:.3g}" if pair in own else "absent"
-            )
-            assert row[f"{tables.folder.name}: IFAR (yr)"] == expected
+        for gw_id, row in shown.items():
+            expected = ["absent", "", ""]
+            if best := own.get(gw_id):
+                ifar = f"{'> ' * int(best['ifar_is_limit'])}{best['ifar_yr']:.3g}"
+                expected = [ifar, f"{best['event']:.0f}", best["gamma_id"].lstrip("'")]
+            titles = "IFAR (yr)", "event", "gamma-ray trigger"
+            assert [row[f"{tables.folder.name}: {title}"] for title in titles] == expected
 
 
 def test_what_cannot_be_compared_is_refused(run, tmp_path, capsys):

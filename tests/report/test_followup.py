@@ -17,6 +17,7 @@ from gwgbm_workflow.formats.times import MET_TO_GPS
 from gwgbm_workflow.report import sky_maps, style, time_plots
 from tests import cases, gbm_files, pages
 from tests.brute_force import US
+from tests.strain_files import write_blip
 from tests.support import call
 from tests.workflows import make, run_nodes
 
@@ -46,14 +47,14 @@ def test_ligo_skymap_reads_the_joint_map_and_finds_the_same_areas(run):
 
 
 def test_the_overlap_from_the_files_is_the_searchs(run):
-    for name, row in ("candidate_2", run.tables.foreground[1]), ("background_1", run.tables.background[0]):
+    for name, row in ("candidate_2", run.tables.events[1][0]), ("background_1", run.tables.background[0]):
         text = run.pages[f"open_box/2_followups/{name}/index.html"].text
 
         assert float(re.search(r"drawn here is (\S+)\. ", text)[1]) == pytest.approx(row["i_sky"], rel=0.02)
 
 
 def test_the_louder_background_pairs_are_listed(run):
-    candidate = run.tables.foreground[1]
+    candidate = run.tables.events[1][0]
     louder = [row["ln_stat"] for row in run.tables.background if row["ln_stat"] >= candidate["ln_stat"]]
 
     rows = run.pages["open_box/2_followups/candidate_2/index.html"].rows("Shift (s)")
@@ -117,21 +118,9 @@ def test_a_pair_with_no_overlap_and_a_position_in_place_of_a_map(tmp_path):
     assert "drawn from its position" in page.text
 
 
-def write_strain(folder, detector, start, blip_gps):
-    """Write 64 s of white noise with a short 150 Hz blip."""
-    from pycbc.frame import write_frame
-    from pycbc.types import TimeSeries
-
-    t = np.arange(64 * 2048) / 2048 - (blip_gps - start)
-    values = np.random.default_rng(0).normal(size=len(t)) + 6 * np.exp(-((t / 0.02) ** 2)) * np.sin(2 * np.pi * 150 * t)
-    path = folder / f"{detector[0]}-SIM-{start}-64.gwf"
-    write_frame(str(path), f"{detector}:SIM", TimeSeries(1e-21 * values, 1 / 2048, epoch=start))
-    return path
-
-
 def test_targeted_search_bins_and_strain_are_shown_at_the_right_times(data, tmp_path, monkeypatch):
     gps, drawn = gbm_files.GPS + 0.25, {}
-    frame = write_strain(tmp_path, "H1", gbm_files.GPS - 32, blip_gps=gps - 1.5)
+    frame = write_blip(tmp_path, "H1", gbm_files.GPS - 32, blip_gps=gps - 1.5)
     gw_map = data / "gw/skymaps/S190814bv_bayestar.multiorder.fits"
     (tmp_path / "gw.csv").write_text(f"gps_time,rho_hat,snr_ratio,skymap\n{gps},9,0.4321,{gw_map}\n")
     (tmp_path / "gw.txt").write_text(f"{gbm_files.GPS - 200} {gbm_files.GPS + 200}\n")
@@ -156,14 +145,14 @@ def test_targeted_search_bins_and_strain_are_shown_at_the_right_times(data, tmp_
     (mesh,) = drawn["H1"].collections
     row, column = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
     assert mesh.get_coordinates()[row, column].tolist() == [pytest.approx(-1.5, abs=0.02), pytest.approx(150, rel=0.1)]
-    every, used = (drawn[title].collections[0] for title in ("Unclustered bins", "Clustered triggers"))
+    every, used = (drawn[title].collections[0] for title in ("Every bin", "Triggers that were searched"))
     with np.load(data / "gbm/made/v1.1/full_results.npz") as full:
         in_view = np.abs(full["tstart"] + full["duration"] / 2 - 1.984) < 5
         assert set(np.maximum(full["loglr"][in_view], 1)) <= set(every.get_array().tolist())
     assert used.get_array().round(2).tolist() == [5.28, 78.17]  # the third trigger is 8.3 s earlier, out of view
     for boxes in used.get_paths()[-1], every.get_paths()[-1]:
         assert boxes.get_extents().intervalx == pytest.approx([-0.256, 0.256], abs=1e-5)
-    assert drawn["Clustered triggers"].lines[-1].get_xdata()[0] == pytest.approx(0.25 - 1.984)
+    assert drawn["Triggers that were searched"].lines[-1].get_xdata()[0] == pytest.approx(0.25 - 1.984)
 
 
 @pytest.fixture
@@ -174,7 +163,7 @@ def inputs(run):
 
 
 def test_a_wrong_channel_is_named_with_the_right_one(inputs, tmp_path, capsys):
-    strain = "--frame-files", write_strain(tmp_path, "H1", gbm_files.GPS, gbm_files.GPS), "--channel-name", "H1:STRAIN"
+    strain = "--frame-files", write_blip(tmp_path, "H1", gbm_files.GPS, gbm_files.GPS), "--channel-name", "H1:STRAIN"
 
     with pytest.raises(SystemExit, match="2"):
         call("followup", *inputs, *strain, "--output-dir", tmp_path / "pages")

@@ -1,6 +1,7 @@
 """The open box's numbers against the CSV files and independent formulae."""
 
 import math
+import re
 from statistics import NormalDist
 
 import numpy as np
@@ -13,14 +14,17 @@ from gwgbm_workflow.ranking.statistics.raven import Raven
 from gwgbm_workflow.report import ifar_plots, pair_tables
 from gwgbm_workflow.search.settings import Settings
 from tests import memory_search
+from tests.support import call
 from tests.workflows import make
 
 
 def test_the_table_says_what_the_csv_does(run):
-    shown = run.pages["open_box/index.html"].rows("Rank", "Sigma")
+    shown, events = run.pages["open_box/index.html"].rows("Event", "Sigma"), run.tables.events
     assert (shown[0]["IFAR (yr)"][:2], shown[0]["p-value"][:2], shown[0]["Sigma"][:2]) == ("> ", "< ", "> ")
 
-    for cells, row in zip(shown, run.tables.foreground, strict=True):
+    assert len(events) < len(run.tables.foreground)
+    for cells, (row, *others) in zip(shown, events, strict=True):
+        assert [cells["Event"], cells["Pairs"]] == [f"{row['event']:.0f}", str(1 + len(others))]
         for title, name in ("IFAR (yr)", "ifar"), ("Exclusive IFAR (yr)", "ifar_exc"):
             assert cells[title].startswith(">") == row[f"{name}_is_limit"]
             assert float(cells[title].lstrip("> ")) == pytest.approx(row[f"{name}_yr"], rel=0.005)
@@ -33,6 +37,27 @@ def test_the_table_says_what_the_csv_does(run):
         factors = [1 / (1 + math.exp(row[name])) for name in ("ln_q_g", "ln_q_gamma")]
         factors += [1 - abs(row["dt"]) / 30, row["i_sky"]]
         assert terms == pytest.approx([math.log(x) if x else -math.inf for x in factors], abs=0.03)
+
+
+def test_the_terminal_gives_the_pages_sentence_and_five_events(run, capsys):
+    call("open_box", run.tables.folder)
+
+    _, sentence, table, *_ = capsys.readouterr().out.split("\n\n")
+    assert sentence in run.pages["open_box/index.html"].text and "event 1 less than once in" in sentence
+    assert [line.split()[:4] for line in table.splitlines()[2:]] == [
+        [str(number), str(len(pairs)), pairs[0]["gw_id"], pairs[0]["gamma_id"]]
+        for number, pairs in enumerate(run.tables.events[1:5], 2)
+    ]
+
+
+def test_the_events_that_removal_took_are_named_and_not_flagged(run):
+    page = run.pages["open_box/index.html"]
+    taken = sorted({int(row["event"]) for row in run.tables.foreground if row["removed"]})
+
+    named = re.search(r"which holds events? (.*?)\. ", page.text)[1]
+
+    assert list(map(int, re.findall(r"\d+", named))) == taken
+    assert "no veto" in page.text and "Removed" not in page.text
 
 
 @pytest.mark.parametrize("time_prior", ["triangle", "physical"])
@@ -67,7 +92,7 @@ def test_a_statistic_of_20000_without_maps(variant):
     assert loudest["ln_stat"] > 19_800
 
     assert followup.facts("The pair")["ln L"] == f"{loudest['ln_stat']:.2f}"
-    assert "Sky term" not in variant.pages["open_box/index.html"].rows("Rank", "Sigma")[0]
+    assert "Sky term" not in variant.pages["open_box/index.html"].rows("Event", "Sigma")[0]
     assert (variant.results / "4_mock_foreground/turnover.png").exists()
     assert not (variant.results / "open_box/2_followups/candidate_2").exists(), "left from the earlier settings"
 

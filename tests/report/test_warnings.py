@@ -95,15 +95,16 @@ def test_twenty_background_pairs_are_needed(tmp_path, slid_pairs, too_small):
 def test_only_the_pair_in_a_small_bin_is_shown_without_a_significance(tmp_path, capsys):
     case = sparse(22)
     case.gamma.append(case.gamma[0] | {"id": "B-alone", "t": T0 + 95 * US, "duration": 8.192, "q_gamma": 1e4})
-    overrides = [*QUICK, "combine_statistic:bins:spectrum-duration"]
+    overrides = [*QUICK, "combine_statistic:bins:spectrum-duration", "followup:candidates:1"]
 
     tables = make_and_run(tmp_path / "run", case.write(tmp_path), overrides=overrides)
 
-    lines = {line.split()[1]: line for line in opened(tables.folder, capsys).splitlines() if "G-x" in line}
-    assert "too small to judge" in lines["B-alone"] and "<" not in lines["B-alone"]
-    assert "< " in lines["B-x"]
-    rows = Page(tables.folder / "results/open_box/index.html").rows("Rank", "Sigma")
-    shown = {row["Gamma-ray trigger"]: (row["IFAR (yr)"], row["Exclusive IFAR (yr)"], row["p-value"]) for row in rows}
-    assert shown["B-alone"] == ("background too small to judge", "", "")
-    assert shown["B-x"][2].startswith("< ")
+    (line,) = (line for line in opened(tables.folder, capsys).splitlines() if "G-x" in line)
+    assert "B-x" in line and "< " in line
+    (event,) = Page(tables.folder / "results/open_box/index.html").rows("Event", "Sigma")
+    assert (event["Gamma-ray trigger"], event["Pairs"], event["p-value"][:2]) == ("B-x", "2", "< ")
+    followup = Page(tables.folder / "results/open_box/2_followups/candidate_1/index.html")
+    (other,) = followup.rows("Gamma-ray trigger", "IFAR (yr)")
+    assert (other["Gamma-ray trigger"], other["IFAR (yr)"]) == ("B-alone", "background too small to judge")
+    assert not {"Exclusive IFAR (yr)", "p-value"} & set(other)
     assert "in 1 of the 2 bins" in tables.summary["warnings"][0]

@@ -1,0 +1,42 @@
+"""The terms that a page spells out where it first uses them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+
+class Term(NamedTuple):
+    name: str
+    pattern: str
+    """A regular expression for the words that call for it."""
+    meaning: str
+
+
+_TERMS = (
+    Term("Zero lag", "[Zz]ero[ -]lag", "the data as observed. Time slides shift them, so that only chance pairs form."),
+    Term("IFAR", "IFARs?", "inverse false-alarm rate, the mean wait for noise to give something as loud."),
+    Term("Exclusive IFAR", "[Ee]xclusive IFARs?", "the same, with the loudest events left out of the time slides."),
+    Term("p_astro", "p_astro", "the probability of being astrophysical; for a pair, of being a joint signal."),
+    Term("dt", "dt", "the gamma-ray time, with any shift, minus the GW time."),
+    Term("I_sky", "I_sky", "the overlap of the two sky maps; above 1 they agree better than by chance."),
+    Term("LLR", "LLRs?", "a gamma-ray trigger's log-likelihood ratio, of a burst over background."),
+    Term("SNR", "SNRs?", "signal-to-noise ratio."),
+    Term("Qg", "Qg", "a GW trigger's Bayes factor of noise over signal; small is signal-like."),
+    Term("Qγ (Qgamma)", "Qγ|Qgamma", "a gamma-ray trigger's Bayes factor of noise over signal; small is signal-like."),
+    Term("BCI", "BCI", "the Bayes factor of a coherent GW signal over incoherent ones, such as glitches."),
+    Term("BSN", "BSN", "the Bayes factor of a GW signal over Gaussian noise."),
+)
+_STATISTIC = "the statistic by which pairs are ranked; large is signal-like."
+
+
+def first_uses(texts: Iterable[str], statistic: str = "") -> Iterator[list[Term]]:
+    """Yield for each text the terms that no earlier one used. ``statistic`` says which one this search has.
+
+    >>> [[term.name for term in new] for new in first_uses(["IFARs and BCI", "Qgamma, IFAR", "width"])]
+    [['IFAR', 'BCI'], ['Qγ (Qgamma)'], []]
+    """
+    left = [*_TERMS, Term("ln L", "ln L|[Ss]tatistic", f"{_STATISTIC} {statistic}".strip())]
+    for text in texts:
+        new = [term for term in left if re.search(rf"\b(?:{term.pattern})\b", text)]
+        left = [term for term in left if term not in new]
+        yield new
