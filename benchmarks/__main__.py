@@ -12,9 +12,20 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import background, checking, localiser, photons, qgamma, reading, scaling, strain, whole_run
+from . import afterwards, background, checking, localiser, photons, qgamma, reading, scaling, strain, whole_run
 
-PARTS = ("slides", "reading", "qgamma", "localiser", "strain", "scaling", "checking", "photons", "whole-run")
+PARTS = (
+    "slides",
+    "reading",
+    "qgamma",
+    "localiser",
+    "strain",
+    "scaling",
+    "checking",
+    "photons",
+    "whole-run",
+    "afterwards",
+)
 _DISK_GB = {False: 8, True: 35}
 
 
@@ -26,6 +37,8 @@ def measure(scratch: Path, parts: list[str], full: bool, all_shifts: bool) -> di
         found["reading"] = reading.measure(scratch, "tenth")
     if full:
         found["full"] = background.search(scratch, "full", 1)
+    if "afterwards" in parts:
+        found["afterwards"] = afterwards.measure(scratch, [name for name in ("tenth", "full") if name in found])
     if "qgamma" in parts:
         found["qgamma"] = qgamma.measure(scratch)
     if "localiser" in parts:
@@ -72,7 +85,8 @@ def targets(found: dict[str, dict]) -> list[tuple[str, float, str, float]]:
         rows.append(("Qgamma: scikit-learn's time over ours", found["qgamma"]["speedup"], ">=", 10_000))
     for name, share in found.get("checking", {}).items():
         rows.append((f"{name}: checking, % of the CPU time", 100 * share, "<=", 100 * checking.MOST_SHARE))
-    for name, part in ("localiser", localiser), ("strain", strain), ("photons", photons), ("whole run", whole_run):
+    parts = {"localiser": localiser, "strain": strain, "photons": photons, "whole run": whole_run}
+    for name, part in (parts | {"afterwards": afterwards}).items():
         if name in found:
             rows += part.targets(found[name])
     return rows + scaling.targets(found.get("scaling", {}))

@@ -28,7 +28,19 @@ MAY_IMPORT = {
     "analysis": {"core", "formats", "ranking", "sources", "options", "search", "store", "localise", "simulate"},
     "report": {"core", "formats", "ranking", "sources", "options", "search", "store", "localise"},
     "workflow": {"core", "formats", "ranking", "sources", "options", "search", "store", "analysis"},
-    "runs": {"core", "formats", "ranking", "sources", "options", "search", "store", "localise", "analysis", "report", "workflow"},
+    "runs": {
+        "core",
+        "formats",
+        "ranking",
+        "sources",
+        "options",
+        "search",
+        "store",
+        "localise",
+        "analysis",
+        "report",
+        "workflow",
+    },
 }
 
 

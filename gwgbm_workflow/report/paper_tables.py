@@ -12,7 +12,7 @@ from ..search.sensitivity import GW_ONLY, Sensitivity
 from ..search.settings import Search
 from ..search.significance import sigma
 from ..store.results import Results
-from . import latex
+from . import events, latex
 from .wording import describe_search, describe_size
 
 _Columns = dict[str, Sequence[str]]
@@ -50,7 +50,7 @@ def _from_logarithms(ln_values: Array) -> list[str]:
 
 
 def _judged(pairs: Table, values: Array, is_limit: Array, form: str = ".3g", mark: str = ">") -> list[str]:
-    withheld = pairs.get("background_too_small", np.zeros(len(values), bool))
+    withheld = ~events.is_judged(pairs)
     return [
         _UNJUDGED if hide else latex.number(value, form, mark * limit)
         for value, limit, hide in zip(values.tolist(), is_limit.tolist(), withheld.tolist(), strict=True)
@@ -96,11 +96,8 @@ def _background(search: Search, pairs: Table, prefix: str) -> str:
 
 
 def _events(foreground: Table, rows: int, prefix: str) -> str:
-    best = columns.take(foreground, np.unique(foreground["event"], return_index=True)[1][:rows])
+    best = columns.take(events.leading_pairs(foreground), slice(rows))
     limit, p_value = best["ifar_is_limit"], best["p_value"]
-    p_astro = np.full(foreground["event"].max(initial=0) + 1, np.nan)
-    if "p_astro" in foreground:  # with bins, the loudest pair of an event need not be its most significant
-        np.fmax.at(p_astro, foreground["event"], foreground["p_astro"])
     table: _Columns = {
         "Event": [str(event) for event in best["event"].tolist()],
         "GW trigger": _texts(best["gw_id"]),
@@ -110,7 +107,7 @@ def _events(foreground: Table, rows: int, prefix: str) -> str:
         "Exclusive IFAR (yr)": _judged(best, best["ifar_exc_yr"], best["ifar_exc_is_limit"]),
         "p-value": _judged(best, p_value, limit, ".2g", "<"),
         r"$\sigma$": _judged(best, np.where(p_value < 0.5, sigma(p_value), np.nan), limit, ".1f"),
-        r"$p_\mathrm{astro}$": _numbers(p_astro[best["event"]], ".3f"),
+        r"$p_\mathrm{astro}$": _numbers(best.get("p_astro", np.zeros(0)), ".3f"),
     }
     return _table({"": table}, f"{prefix}The most significant events, each by its best pair. {_LIMITS}", "events")
 

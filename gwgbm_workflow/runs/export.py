@@ -1,17 +1,25 @@
 """What a paper needs of a run: figures, tables, and a release of its data."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
+from matplotlib.collections import QuadMesh
+
+from ..analysis import ingest_gw
 from ..core import atomic, columns, digests
+from ..core.columns import Table
 from ..core.errors import InputError
-from ..report import latex, paper_tables, style
+from ..report import events, followup, latex, pair_sky, paper_tables, style
+from ..report.document import Item, Link
+from ..report.pair import Pair
+from ..sources.galaxies import read_galaxies
 from ..store import results
 from ..store.provenance import PROVENANCE_FILE
 from ..store.results import Results
 from ..workflow.graph import box
-from . import plots, release
+from . import joint_maps, plots, release
 from .rankings import Ranking
 
 _CHECKSUMS = "SHA256SUMS"
@@ -40,7 +48,9 @@ def _write_figures(folder: Path, drawn: Iterator[style.Plot], label: str) -> str
     blocks = []
     with style.printed():
         for name, figure, caption in drawn:
-            style.ready_for_print(figure, label)
+            style.add_label(figure, label)
+            for mesh in figure.findobj(QuadMesh):  # a spectrogram's tiles would take megabytes
+                mesh.set_rasterized(True)
             file, caption = f"figures/{name}.pdf", f"{label}. {caption}" if label else caption
             about = {"Subject": caption, "Keywords": f"format version {latex.FORMAT_VERSION}", "CreationDate": None}
             figure.savefig(folder / file, dpi=_PRINT_DOTS_PER_INCH, metadata=about)
@@ -67,28 +77,49 @@ def _write_data(folder: Path, ranking: Ranking, found: Results) -> None:
             shutil.copyfile(path, folder / name)
 
 
-def write(ranking: Ranking, folder: Path, rows: int, events: int, with_label: bool) -> list[str]:
-    """Write the whole export, or nothing. Return a sentence on each part that could not be made."""
-    found, folder = ranking.results("an export"), folder.resolve()
+def _event_items(ranking: Ranking, pair: Pair, data: Path) -> Iterator[Callable[[], Iterable[Item]]]:
+    """Yield the parts of an event's follow-up, each of which needs other files of the user's."""
+    raw, config = joint_maps.raw_data(ranking.folder), ranking.config
+
+    def sky() -> list[Item]:
+        galaxies = read_galaxies(path) if (path := config["followup", "galaxies"]) else None
+        items = pair_sky.section(pair, replace(raw, galaxies=galaxies), config["workflow", "label"])
+        for link in (item for item in items if isinstance(item, Link) and item.href != pair_sky.FLAT_FILE):
+            if link.write:
+                link.write(data / link.href)
+        return items
+
+    yield lambda: [followup.terms_plot(pair)]
+    yield sky
+    yield lambda: followup.gamma_section(pair, raw)
+    yield lambda: followup.spectrograms(pair, ingest_gw.strain_of(config))
+
+
+def _plots(ranking: Ranking, leading: Table, data: Path, missing: list[str]) -> Iterator[style.Plot]:
+    """Yield the run's plots and those of some events, whose files are written on the way. Note what is ``missing``."""
+    yield from plots.of_run(ranking)
+    for row, event in enumerate(leading["event"].tolist()):
+        pair = Pair(ranking.search, columns.take(leading, slice(row, row + 1)))
+        for items in _event_items(ranking, pair, data / f"event_{event}"):
+            try:
+                for name, figure, caption in plots.among(items()):
+                    yield f"event_{event}_{name}", figure, f"Event {event}. {caption}"
+            except (InputError, FileNotFoundError) as error:
+                missing.append(f"Warning: event {event} lacks some of its figures or maps. {error}")
+
+
+def write(ranking: Ranking, folder: Path, rows: int, n_events: int, with_label: bool) -> list[str]:
+    """Write the whole export, or nothing. Return the run's warnings, and one for each part that could not be made."""
+    found, folder, label = ranking.results("an export"), folder.resolve(), ranking.config["workflow", "label"] or ""
     _check_replaceable(folder)
-    label = ranking.config["workflow", "label"] or ""
-    shown, missing = label if with_label else "", list[str]()
-    best = columns.take(found.foreground, first_of_each_event(found.foreground)[:events])
+    warnings, shown = list(dict.fromkeys([*ranking.warnings, *found.summary.get("warnings", [])])), label * with_label
+    leading = columns.take(events.leading_pairs(found.foreground), slice(n_events))
     with atomic.replacing(folder) as scratch:
         _write_data(scratch / "data", ranking, found)
-        tables = paper_tables.tables(ranking.search, found, ranking.sensitivity, rows, shown)
-        for name, text in tables.items():
+        for name, text in paper_tables.tables(ranking.search, found, ranking.sensitivity, rows, shown).items():
             atomic.write_text(scratch / "tables" / f"{name}.tex", text)
-
-        def drawn() -> Iterator[style.Plot]:
-            yield from plots.of_run(ranking)
-            for row in range(columns.length(best)):
-                try:
-                    yield from plots.of_event(ranking, columns.take(best, slice(row, row + 1)), scratch / "data")
-                except InputError as error:
-                    missing.append(f"Event {row + 1} lacks some of its figures and maps: {error}")
-
-        atomic.write_text(scratch / "figures.tex", _write_figures(scratch, drawn(), shown))
-        release.describe(scratch, ranking, label, [*dict.fromkeys([*ranking.warnings, *found.summary.get("warnings", [])]), *missing])
+        drawn = _plots(ranking, leading, scratch / "data", warnings)
+        atomic.write_text(scratch / "figures.tex", _write_figures(scratch, drawn, shown))
+        release.describe(scratch, label, warnings)
         atomic.write_text(scratch / _CHECKSUMS, _checksums(scratch))
-    return missing
+    return warnings

@@ -140,7 +140,9 @@ class Folder:
             for instrument in TITLES
             for (text,) in _uses(self._weighing, f"--{instrument}-warning")
         }
-        return found | {(instrument, name): text for instrument, name, text in _uses(self._weighing, "--source-warning")}
+        return found | {
+            (instrument, name): text for instrument, name, text in _uses(self._weighing, "--source-warning")
+        }
 
     @property
     def other_warnings(self) -> list[str]:

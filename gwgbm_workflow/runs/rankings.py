@@ -20,7 +20,6 @@ from ..workflow.config.config import Config
 from .folder import Folder
 
 
-
 class Ranking(ABC):
     folder: Folder
     config: Config
@@ -147,7 +146,9 @@ class Reranked(Ranking):
         search, maps, slid = self.search, self._maps, self.background
         unshifted = zero_lag(search, maps, spans.WHOLE_US)
         plan = pairs.removal_plan(search, unshifted, slid, self.config)
-        found = pairs.results(search, unshifted, slid, plan, pairs.exclusive_background(search, maps, spans.WHOLE_US, plan))
+        found = pairs.results(
+            search, unshifted, slid, plan, pairs.exclusive_background(search, maps, spans.WHOLE_US, plan)
+        )
         warnings = [*self.warnings, *filter(None, [guards.zero_lag_warning(search)])]
         found = replace(found, summary=found.summary | {"warnings": warnings})
         measured = self._measured[0]

@@ -42,7 +42,9 @@ def _statistic(given: Any, earlier: Statistic, config: Configured) -> Statistic:
         return chosen(config["coinc", "statistic"], config)
     if isinstance(given, UserStatistic) or (isinstance(given, type) and issubclass(given, UserStatistic)):
         return chosen(Own.of(given), config)
-    raise InputError(f"statistic = {given!r} is no statistic. Give a name, FILE.py:NAME or a subclass of api.Statistic.")
+    raise InputError(
+        f"statistic = {given!r} is no statistic. Give a name, FILE.py:NAME or a subclass of api.Statistic."
+    )
 
 
 @contextlib.contextmanager
@@ -94,7 +96,9 @@ class Run:
 
     def __repr__(self) -> str:
         state = "open" if self.is_open else "closed"
-        return f"<Run of {self._ranking.folder.path}, ranked by {self._ranking.search.settings.statistic.name}, {state}>"
+        return (
+            f"<Run of {self._ranking.folder.path}, ranked by {self._ranking.search.settings.statistic.name}, {state}>"
+        )
 
     @property
     def is_open(self) -> bool:

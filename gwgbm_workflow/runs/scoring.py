@@ -8,7 +8,9 @@ from ..core import columns
 from ..core.errors import InputError
 from ..core.options import Configured
 from ..core.triggers import TITLES
+from ..report.pair import Pair
 from ..store.results import SUMMARY_FILE
+from . import joint_maps
 from .rankings import Ranking
 
 MOST_MAPS = 200
@@ -44,11 +46,10 @@ def scores(ranking: Ranking, gw_table: Path, gamma_table: Path, source_names: Ma
 
 def write_maps(ranking: Ranking, found: Scores, folder: Path, creator: str) -> list[str]:
     """Write the joint maps of the most significant pairs into a folder, and return a sentence on each."""
-    from . import joint_maps
-
     count, sentences = columns.length(found.pairs), []
+    raw, label = joint_maps.raw_data(ranking.folder), ranking.config["workflow", "label"]
     for row in range(min(count, MOST_MAPS)):
         search = found.new if found.new and found.pairs["is_new"][row] else ranking.search
-        pair = columns.take(found.pairs, slice(row, row + 1))
-        sentences.append(joint_maps.write(ranking, search, pair, folder, creator))
+        pair = Pair(search, columns.take(found.pairs, slice(row, row + 1)))
+        sentences.append(joint_maps.write(pair, raw, folder, label, creator))
     return sentences + [f"Only the first {MOST_MAPS} of the {count:,} pairs get a joint map."] * (count > MOST_MAPS)

@@ -51,3 +51,25 @@ SENSITIVITY_MEANINGS = {
     "volume_mpc3": Meaning("Mpc3", "sensitive volume, averaged over the GW live time"),
     "volume_error_mpc3": Meaning("Mpc3", "Monte Carlo standard error of volume_mpc3"),
 }
+
+JOINT_MAP_MEANINGS = {
+    "UNIQ": Meaning("", "HEALPix pixel in the NUNIQ numbering, in equatorial coordinates"),
+    "PROBDENSITY": Meaning("sr-1", "probability per steradian"),
+    "DISTMU": Meaning("Mpc", "location of the luminosity distance's density along this line of sight, if known"),
+    "DISTSIGMA": Meaning("Mpc", "scale of that density"),
+    "DISTNORM": Meaning("Mpc-2", "normalisation of that density"),
+}
+
+HDF_MEANINGS = {
+    "foreground/*, background/*": Meaning("", "the columns of the CSV files, and the following"),
+    "stat, ifar, ifar_exc, fap": Meaning("", "PyCBC's names for ln_stat, ifar_yr, ifar_exc_yr and p_value"),
+    "slide, timeslide_id": Meaning("", "number of the time slide; with a continuous background, the shift's sign"),
+    "shift_us": Meaning("us", "with a continuous background: the shift that makes a pair loudest"),
+    "gw_row, gamma_row": Meaning("", "each trigger's place in time order, among those that passed the cuts"),
+    "n_louder_exc": Meaning("", "n_louder in the background without the loud candidates"),
+    "segments/*/start, end": Meaning("s", "GPS times of gw, gamma, coinc (both) and foreground_veto (loud candidates)"),
+    "curve/ifar_yr": Meaning("yr", "inverse false-alarm rate"),
+    "curve/expected": Meaning("", "mean number of noise pairs at or above it"),
+    "curve/low_N, high_N": Meaning("", "bounds that hold that number to N sigma"),
+    "summary, settings": Meaning("", "the search's size and settings, as JSON text"),
+}

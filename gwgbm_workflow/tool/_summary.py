@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError
-from ..core.triggers import TITLES, attributed
+from ..core.triggers import TITLES
 
 if TYPE_CHECKING:
     from ..search.background import Background

@@ -30,7 +30,6 @@ def main(argv: list[str] | None = None) -> None:
     folder.check_open("an export")
     from ..runs import export
 
-    ranking = Stored(folder)
-    for sentence in *ranking.warnings, *export.write(ranking, args.output_dir, args.rows, args.events, not args.no_label):
+    for sentence in export.write(Stored(folder), args.output_dir, args.rows, args.events, not args.no_label):
         print(printable(sentence))
     print(f"Exported to {args.output_dir.absolute()}. Its README.md says what each file is.")

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from ..core.triggers import TITLES, attributing
+from ..core.triggers import TITLES
 from ._common import add_options, base_parser, configuration, reports_input_errors
 from ._summary import add_models, model_files
 

@@ -94,7 +94,9 @@ def test_it_ranks_as_a_plain_loop_does_without_its_first_file_and_gets_the_pages
     for pair in expected.foreground:
         row = rows[pair["gw"]["id"], pair["gamma"]["id"]]
         assert row["ln_stat"] == pytest.approx(pair["ln_stat"], abs=1e-4) or abs(pair["dt"]) > 29.9
-        assert expected.n_louder(pair, 1e-4) <= row["n_louder"] <= expected.n_louder(pair, -1e-4) or abs(pair["dt"]) > 29.9
+        assert (
+            expected.n_louder(pair, 1e-4) <= row["n_louder"] <= expected.n_louder(pair, -1e-4) or abs(pair["dt"]) > 29.9
+        )
 
     assert not any(job.in_place for job in made.jobs if job.executable in ("weigh_triggers", "slide_chunk"))
     assert "inputs/STATISTIC_Hardness.py" in made.by_name["slide_chunk_0"].inputs
@@ -156,9 +158,19 @@ def test_injections_measure_it_like_one_of_ours(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "more", "words"),
     [
-        ("class Plain", "class Other", (), "has no subclass of gwgbm_workflow.api.Statistic named Plain. Choose among Other"),
+        (
+            "class Plain",
+            "class Other",
+            (),
+            "has no subclass of gwgbm_workflow.api.Statistic named Plain. Choose among Other",
+        ),
         ("(api.Statistic)", "", (), "Write: class Plain(api.Statistic)"),
-        ("import numpy as np", "import numpy as np)", (), "my code.py, line 2: the statistic Plain fails with SyntaxError"),
+        (
+            "import numpy as np",
+            "import numpy as np)",
+            (),
+            "my code.py, line 2: the statistic Plain fails with SyntaxError",
+        ),
         ("import numpy as np", "import my_helpers", (), "Only this file travels with the jobs"),
         ("import numpy as np", "raise SystemExit", (), "line 2: the statistic Plain fails with SystemExit"),
         ("import numpy as np", "", (), "line 9: the statistic Plain fails with NameError"),
@@ -197,7 +209,11 @@ def run(ini):
         (lambda llr: np.random.default_rng().random(len(llr)), None, "another weight"),
         (lambda llr: llr[1:], None, "returns an array of shape"),
         (lambda llr: None, None, "returns None"),
-        (lambda llr: 1 / 0, None, r"test_own_statistic.py, line \d+: the statistic Faulty fails with ZeroDivisionError"),
+        (
+            lambda llr: 1 / 0,
+            None,
+            r"test_own_statistic.py, line \d+: the statistic Faulty fails with ZeroDivisionError",
+        ),
         (lambda llr: llr, lambda gw, gamma: np.log(gamma - 6), "pair_term gives a pair NaN"),
     ],
 )

@@ -12,7 +12,6 @@ from gwgbm_workflow.store.meanings import MEANINGS
 from gwgbm_workflow.workflow.graph import box, plan, records
 from tests import brute_force, cases, workflows
 from tests.brute_force import US
-from tests.support import call
 
 SLIDES = ["workflow-gamma:nside:8", "workflow-slides:max-shift:2100"]
 
@@ -49,7 +48,9 @@ def assert_same(table, rows, names):
     for name in names:
         expected = [row[name] for row in rows]
         if table[name].dtype.kind == "f":
-            np.testing.assert_allclose(np.ma.filled(table[name], np.nan), np.array(expected, float), 1e-6, 1e-6, err_msg=name)
+            np.testing.assert_allclose(
+                np.ma.filled(table[name], np.nan), np.array(expected, float), 1e-6, 1e-6, err_msg=name
+            )
         else:
             assert table[name].tolist() == expected, name
 
@@ -112,7 +113,9 @@ def test_reranking_several_sources_gives_the_workflows_tables(tmp_path):
     foreground, background, summary = again.foreground, again.background, again.summary
 
     shutil.move(tmp_path / "elsewhere", tmp_path / "data")
-    written = workflows.make_and_run(run_folder := tmp_path / "run", ini, overrides=[*SLIDES, *changed, "workflow-slides:background:continuous"])
+    written = workflows.make_and_run(
+        run_folder := tmp_path / "run", ini, overrides=[*SLIDES, *changed, "workflow-slides:background:continuous"]
+    )
     assert_same(foreground, written.foreground, results.FOREGROUND_COLUMNS)
     assert_same(background, written.background, results.BACKGROUND_COLUMNS)
     assert summary == written.summary

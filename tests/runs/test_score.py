@@ -57,7 +57,9 @@ def written(folder):
 
 def loud_pair(case, place, later_us=DAY_US, gw=(), gamma=()):
     """Write the case's signal at another time, with some other values."""
-    gw, gamma = ([rows[-1] | {"t": rows[-1]["t"] + later_us} | dict(new)] for rows, new in ((case.gw, gw), (case.gamma, gamma)))
+    gw, gamma = (
+        [rows[-1] | {"t": rows[-1]["t"] + later_us} | dict(new)] for rows, new in ((case.gw, gw), (case.gamma, gamma))
+    )
     return replace(case, gw=gw, gamma=gamma).write(place).parent
 
 
@@ -71,7 +73,11 @@ def test_a_runs_own_pair_gets_exactly_its_own_row(case, folder, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "keys", [{"statistic": "raven", "cluster": True, "raven_gw_far_per_day": 50}, {"statistic": "odds", "bins": "spectrum-duration"}]
+    "keys",
+    [
+        {"statistic": "raven", "cluster": True, "raven_gw_far_per_day": 50},
+        {"statistic": "odds", "bins": "spectrum-duration"},
+    ],
 )
 def test_all_of_a_runs_own_pairs_get_their_rows(case, ini, keys, tmp_path, capsys):
     folder = finished(tmp_path / "run", ini, brute_force.Options(**keys))
@@ -189,7 +195,10 @@ def test_tables_in_memory_give_what_files_give(case, folder, tmp_path, monkeypat
 
     assert found.colnames == opened.foreground.colnames
     assert found.pformat(max_width=-1) == opened.score("gw.csv", "gamma.csv").pformat(max_width=-1)
-    assert opened.score(opened.gw_triggers, opened.gamma_triggers)["ifar_yr"].tolist() == opened.foreground["ifar_yr"].tolist()
+    assert (
+        opened.score(opened.gw_triggers, opened.gamma_triggers)["ifar_yr"].tolist()
+        == opened.foreground["ifar_yr"].tolist()
+    )
     assert len(opened.score(gw[:0], gamma)) == 0
     for table, words in (
         (gamma["gps_time", "llr", "skymap"], "needs a value that 1 of the gamma-ray triggers lack"),
@@ -226,7 +235,9 @@ def test_with_several_sources_a_report_stands_for_its_event(case, tmp_path, caps
         time_us = float(own[f"{side}_time"]) * US
         others.append([min(getattr(sources, side)[name].rows, key=lambda row, t=time_us: abs(row["t"] - t))])
 
-    assert score(capsys, folder, replace(case, gw=others[0], gamma=others[1]).write(tmp_path / "own").parent)[0] == [own]
+    assert score(capsys, folder, replace(case, gw=others[0], gamma=others[1]).write(tmp_path / "own").parent)[0] == [
+        own
+    ]
 
     (new,), said = score(capsys, folder, loud_pair(case, tmp_path / "new"), "--gamma-source", "bat")
     assert (new["gamma_sources"], float(new["gw_ifar_yr"])) == ("bat", pytest.approx(100 / 3))

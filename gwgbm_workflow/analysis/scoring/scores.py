@@ -1,7 +1,7 @@
 """The rows that some given triggers get: a search's own where it has the pair, and else new ones."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +103,9 @@ def _in_order(search: Search, own: Table, new: Table) -> Table:
     return with_events(pairs) | {"event": event[trigger]}
 
 
-def _new_pairs(reference: Reference, lists: list[TriggerSet], config: Configured, wanted: Array) -> tuple[Search | None, Table]:
+def _new_pairs(
+    reference: Reference, lists: list[TriggerSet], config: Configured, wanted: Array
+) -> tuple[Search | None, Table]:
     """Rank and measure the pairs whose rows among the given triggers are ``wanted``."""
     search, (gw, gamma) = reference.search, lists
     if not (len(gw) and len(gamma)):
