@@ -30,11 +30,10 @@ def _wait(ifar_yr: float) -> str:
 
 
 def _how_rare(judged: Table, row: int) -> str:
-    wait, chance = _wait(judged["ifar_yr"][row]), judged["p_value"][row]
-    often, p_value = ("less than", "below") if judged["ifar_is_limit"][row] else ("about", "of")
+    often, relation = ("less than", "<") if judged["ifar_is_limit"][row] else ("about", "=")
     return (
-        f"noise alone would match event {judged['event'][row]} {often} once in {wait}, which in a search of this "
-        f"length is a chance (p-value) {p_value} {chance:.2g}"
+        f"noise alone would match event {judged['event'][row]} {often} once in {_wait(judged['ifar_yr'][row])} "
+        f"(p {relation} {judged['p_value'][row]:.2g} for the whole search)"
     )
 
 

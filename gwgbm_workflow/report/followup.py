@@ -60,7 +60,7 @@ def _reports(pair: Pair, instrument: str) -> list[Item]:
     table["Time offset (s)"] = [cell((row["time_us"] - time_us) / SECOND, "+.3f") for row in rows]
     for title, name in _REPORTED.items():
         table[title] = [cell(row.get(name, np.nan)) for row in rows]
-    caption = f"The {TITLES[instrument]} reports that were merged into this trigger."
+    caption = f"The {TITLES[instrument]} reports that were merged into the pair's trigger."
     return [pair_tables.grid(table, caption + " The IFARs allow for the other pipelines." * (instrument == "gw"))]
 
 
@@ -86,8 +86,8 @@ def _overview(pair: Pair) -> list[Item]:
         Facts("The pair", ranking),
         terms_plot(pair),
         Facts("GW trigger", gw_facts),
-        *_reports(pair, "gw"),
         Facts("Gamma-ray trigger", gamma_facts, f"The time is {what_time}, as observed."),
+        *_reports(pair, "gw"),
         *_reports(pair, "gamma"),
     ]
 
@@ -139,12 +139,10 @@ def _other_pairs(pair: Pair, foreground: Table) -> list[Item]:
         caption += f" These are the first {open_box.LISTED}."
     if "p_astro" in others and not np.isnan(others["p_astro"]).all():
         caption += " The event's p_astro is that of its loudest pair, which is one of these."
-    details = pair_tables.details(pair.search, others)
-    table = {title: details[title] for title in ("Gamma-ray trigger", "dt (s)")} | pair_tables.significance(others)
-    shared = {"GW trigger", "GW time (GPS)", "GW time (UTC)", "Qg"}
-    shared |= set(pair_tables.gw_properties(pair.search, others["gw_row"]))
-    table |= {title: column for title, column in details.items() if title not in shared}
-    table = {"ln L": table.pop("ln L")} | table
+    table = pair_tables.statistic(others) | {"Gamma-ray trigger": others["gamma_id"].tolist()}
+    table |= pair_tables.significance(others) | pair_tables.properties(pair.search, others)
+    for shared in "Qg", *pair_tables.gw_properties(pair.search, others["gw_row"]):
+        del table[shared]
     return [Heading("Other pairs of this event"), pair_tables.grid(table, f"{caption} {pair_tables.TERMS_CAPTION}")]
 
 

@@ -40,7 +40,7 @@ def _panel(axes: Axes, curves: LightCurves, chosen: Array, title: str, dt_s: flo
     )
     if curves.edges_s[0] <= -dt_s <= curves.edges_s[-1]:
         axes.axvline(-dt_s, color=style.BLACK, linestyle="--", linewidth=1, label="GW time")
-    axes.set_title(title, fontsize="small", pad=3)
+    axes.set_title(title, loc="right", fontsize="small", pad=3)
     axes.set_xlim(curves.edges_s[0], curves.edges_s[-1])
     axes.tick_params(labelsize="small")
 

@@ -50,11 +50,13 @@ def event_table(search: Search, leading: Table, links: Mapping[int, str], captio
     """Return the table of some ``events.leading_pairs``, with ``links`` by event."""
     table = pair_tables.event_significance(leading, links) | pair_tables.details(search, leading)
     explanation = (
-        "> and < mark limits: no background pair is as loud. Sigma is one-sided, and shown where p < 0.5. "
+        "Where no background pair is as loud, > and < mark limits. Sigma is one-sided, and shown where p < 0.5. "
         "The IFAR's error is how far its background would scatter between runs."
     )
-    if "p_astro" in leading and search.settings.binned:
-        explanation += " p_astro is that of the event's loudest pair, which may be another."
+    if search.settings.binned:
+        explanation += " A pair whose bin is too small to judge stands for its event only if no other can."
+        if "p_astro" in leading:
+            explanation += " p_astro is that of the event's loudest pair, which may be another."
     return _grid(table, links, pair_tables.EVENTS_CAPTION, caption, explanation)
 
 

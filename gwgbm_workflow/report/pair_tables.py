@@ -59,7 +59,9 @@ def significance(pairs: Table) -> Columns:
     found: Columns = {"IFAR (yr)": ifar_cells(pairs), "p-value": _judged(pairs, cells(p_value, ".2g", limit, "< "))}
     found["Sigma"] = _judged(pairs, cells(np.where(p_value < 0.5, sigma(p_value), np.nan), ".1f", limit))
     if "p_astro" in pairs:
-        found["p_astro"] = cells(pairs["p_astro"], ".3f")
+        found["p_astro"] = [
+            Cell("> 0.999", value) if value > 0.999 else cell(value, ".3f") for value in pairs["p_astro"].tolist()
+        ]
     if "ifar_error_yr" in pairs:  # that of a limit says nothing
         errors = np.where(limit, np.nan, pairs["ifar_error_yr"] / pairs["ifar_yr"])
         found["IFAR error"] = _judged(pairs, cells(errors, ".0%"))

@@ -65,19 +65,20 @@ def _best(measured: Sensitivity) -> str:
     best, *level = sensitivity.best_methods(share, found)
     among = f"Of the {len(joint)} rankings measured,"
     if level:
-        names = listed([method_titles(measured)[method] for method in (best, *level)])
+        names = listed([f"“{method}”" for method in (best, *level)])
         return f"{among} none is clearly the best: {names} are level within the Monte Carlo error."
     if best == own:
         return f"{among} this search's is the best."
     ratio, error = sensitivity.volume_ratio(share, found[best], found[own])
     gain = "" if np.isnan(ratio) else f", which is {ratio:.2f} ± {error:.2f} times the volume"
-    return f"{among} {best} is the best: it sees {_distance(measured, best)} Mpc{gain}."
+    return f"{among} “{best}” is the best: it sees {_distance(measured, best)} Mpc{gain}."
 
 
 def answer(measured: Sensitivity) -> str:
     """Say how far the search sees, and which ranking is the best."""
     own, found = next(iter(_found(measured).items()))
-    search, threshold = f"This search, ranked by {own},", f"at an IFAR of {measured.reference_ifar_yr:.3g} yr"
+    search = f"This search, ranked by “{own}”,"
+    threshold = f"at an exclusive IFAR of {measured.reference_ifar_yr:.3g} yr"
     if not found.any():
         return f"{search} finds no injection {threshold}. {_best(measured)}"
     return f"{search} sees mergers like the injections to {_distance(measured, own)} Mpc {threshold}. {_best(measured)}"
@@ -96,8 +97,8 @@ def _meaning(measured: Sensitivity) -> str:
         text += "They hold for the orientations that were injected, which are not all given. "
     elif widest < _ALL_ANGLES_DEG:
         text += (
-            f"Every injection is seen within {math.ceil(widest)}° of its axis, where it is loudest, so the distance is "
-            "longer than one averaged over all orientations, such as a detector's range. "
+            f"Every injection has its axis within {math.ceil(widest)}° of the line of sight, where mergers are "
+            "loudest, so the distance is longer than it would be if averaged over all orientations. "
         )
     return text + f"Errors are only those of the Monte Carlo, in which this search finds {counted(count, 'injection')}."
 
@@ -144,19 +145,20 @@ def _methods(measured: Sensitivity, statistic: Statistic | None) -> Facts:
 def section(path: Path, statistic: Statistic | None = None, warnings: Sequence[str] = ()) -> list[Item]:
     """Return the section for a sensitivity file, given the search's own statistic and any warnings on its IFARs."""
     measured = read_sensitivity(path)
-    own = notes([*warnings, *measured.notes])
-    warned = [note for note in own if isinstance(note, Text) and note.warning]
+    description, *remarks = measured.notes
+    warned = [*warnings, *(remark for remark in remarks if remark.startswith("Warning"))]
     return [
         Text(answer(measured), lead=True),
-        *warned,
+        *notes(warned),
         Text(_meaning(measured)),
+        Text(description),
         _table(measured),
         *([Text(_NOT_COMPARABLE)] if GW_ONLY in measured.ifar_yr else []),
         _CSV,
         _methods(measured, statistic),
         *plots(measured),
         Heading("The injections"),
-        *(note for note in own if note not in warned),
+        *notes([remark for remark in remarks if remark not in warned]),
         Text(
             "Injections are ranked against the real background. They enter neither it nor the Bayes factors' samples."
         ),

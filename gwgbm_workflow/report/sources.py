@@ -18,10 +18,11 @@ def _count(number: int | np.integer) -> Cell:
 def _source_row(search: Search, source: TriggerSet, loud: Table) -> list[str | Cell]:
     rows, factor = loud[f"{source.instrument}_row"], search.band_factor(loud)
     led, reports = search.led_by(source), search.reports_of(source)
+    days = spans.duration_s(source.segments) / DAY_S
     return [
         source.name,
         TITLES[source.instrument],
-        cell(spans.duration_s(source.segments) / DAY_S, ".1f"),
+        cell(days, ".1f" if days >= 1 else ".2g"),
         _count(reports),
         _count(reports - len(source)),
         _count(led.sum()),

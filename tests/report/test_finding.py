@@ -33,32 +33,33 @@ def sentence(table, warnings=(), n_background=1000):
 @pytest.mark.parametrize(
     ("pairs", "start", "rarity", "end"),
     [
-        ([], "No GW trigger has a gamma-ray trigger", "", "there is no candidate."),
-        ([(0, 9.9), (1, 1)], "No event stands out", "event 1 about once in 9.9 years", "of 0.01."),
-        ([(0, 0.01)], "No event stands out", "about once in 3.65 days", "of 1."),
-        ([(0, 50), (0, 40), (1, 1)], "One event stands out", "event 1 about once in 50 years", "of 0.002."),
-        ([(0, 6271, "limit")], "One event stands out", "less than once in 6,270 years", "below 1.6e-05."),
-        ([(0, 50), (1, 20), (2, 1)], "2 events stand out from noise at p < 0.01:", "event 1 about", "of 0.002."),
-        ([(0, 50), (1, 20, "same burst")], "2 events stand out", "some share a gamma-ray burst", "of 0.002."),
-        ([(0, 2, "limit")], "An event is louder than all its background, which is too short", "less", "below 0.049."),
-        ([(0, 3), (1, 2, "limit")], "An event is louder than all", "event 2 less than once", "below 0.049."),
-        ([(0, 50, "limit", "small")], "The search found one event, but", "", "too small to judge it."),
-        ([(0, 50, "small"), (1, 2)], "Leaving aside one other event", "no event stands out", "of 0.049."),
-        ([(0, 90, "small"), (1, 50)], "Leaving aside one other event", "event 2 about once in 50 years", "of 0.002."),
-        ([(0, 90, "small"), (0, 50)], "One event stands out", "event 1 about once in 50 years", "of 0.002."),
+        ([], "No GW trigger has a gamma-ray trigger", "", "there is no candidate"),
+        ([(0, 9.9), (1, 1)], "No event stands out", "event 1 about once in 9.9 years", "p = 0.01"),
+        ([(0, 0.01)], "No event stands out", "about once in 3.65 days", "p = 1"),
+        ([(0, 50), (0, 40), (1, 1)], "One event stands out", "event 1 about once in 50 years", "p = 0.002"),
+        ([(0, 6271, "limit")], "One event stands out", "less than once in 6,270 years", "p < 1.6e-05"),
+        ([(0, 50), (1, 20), (2, 1)], "2 events stand out from noise at p < 0.01:", "event 1 about", "p = 0.002"),
+        ([(0, 50), (1, 20, "same burst")], "2 events stand out", "some share a gamma-ray burst", "p = 0.002"),
+        ([(0, 2, "limit")], "An event is louder than all its background, which is too short", "less", "p < 0.049"),
+        ([(0, 3), (1, 2, "limit")], "An event is louder than all", "event 2 less than once", "p < 0.049"),
+        ([(0, 50, "limit", "small")], "The search found one event, but", "", "too small to judge it"),
+        ([(0, 50, "small"), (1, 2)], "Leaving aside one other event", "no event stands out", "p = 0.049"),
+        ([(0, 90, "small"), (1, 50)], "Leaving aside one other event", "event 2 about once in 50 years", "p = 0.002"),
+        ([(0, 90, "small"), (0, 50)], "One event stands out", "event 1 about once in 50 years", "p = 0.002"),
     ],
 )
 def test_the_sentence(pairs, start, rarity, end):
     found = sentence(foreground(*pairs))
 
-    assert found.startswith(start) and rarity in found and found.endswith(end)
+    assert found.startswith(start) and rarity in found
+    assert found.endswith((f"{end}.", f"({end} for the whole search)."))
     assert ". " not in found
 
 
 def test_it_points_to_warnings():
     table = foreground((0, 50))
 
-    assert sentence(table, ["Warning: a"]).endswith("of 0.002; read the warning below before you rely on this.")
+    assert sentence(table, ["Warning: a"]).endswith("search); read the warning below before you rely on this.")
     assert "read the 2 warnings below" in sentence(foreground(), ["Warning: a", "Warning: b"])
 
 

@@ -23,7 +23,7 @@ class Mine(Full):
 def test_the_distance_is_that_of_the_sphere_found_averaged_over_gw_time(duty, expected):
     answer = sensitivity.answer(measured({"full": 200, "gw-only": 280}, duty))
 
-    value, error = map(float, re.search(r"to (\S+) ± (\S+) Mpc at an IFAR of 100 yr", answer).groups())
+    value, error = map(float, re.search(r"to (\S+) ± (\S+) Mpc at an exclusive IFAR of 100 yr", answer).groups())
     assert value == pytest.approx(expected, abs=1)
     assert error == pytest.approx(expected / 3 * np.sqrt((27 / 8 - 1) / 3000), rel=0.2)
 
@@ -32,12 +32,12 @@ def test_the_distance_is_that_of_the_sphere_found_averaged_over_gw_time(duty, ex
     ("reaches", "words"),
     [
         ({"full": 200, "raven": 150, "gw-only": 260}, "Of the 2 rankings measured, this search's is the best."),
-        ({"full": 100, "raven": 200}, "raven is the best: it sees 200 ± 2 Mpc, which is 8.01 ± "),
-        ({"full": 200, "raven": 200.2, "odds": 99}, "the best: raven and full (this search) are level within"),
+        ({"full": 100, "raven": 200}, "“raven” is the best: it sees 200 ± 2 Mpc, which is 8.01 ± "),
+        ({"full": 200, "raven": 200.2, "odds": 99}, "the best: “raven” and “full” are level within"),
         ({"full": 200, "gw-only": 260}, "No other ranking was measured."),
         ({"full": 300}, "to at least 300 Mpc"),
-        ({"full": 0, "raven": 0}, "finds no injection at an IFAR of 100 yr. Nor does any other ranking."),
-        ({"full": 0, "raven": 200}, "raven is the best: it sees 200 ± 2 Mpc."),
+        ({"full": 0, "raven": 0}, "finds no injection at an exclusive IFAR of 100 yr. Nor does any other ranking."),
+        ({"full": 0, "raven": 200}, "“raven” is the best: it sees 200 ± 2 Mpc."),
     ],
 )
 def test_the_best_ranking_must_lead_by_more_than_chance(reaches, words):
@@ -63,8 +63,8 @@ def test_the_page_opens_with_the_answer_and_defines_every_method(browser, tmp_pa
     pages.check_on_a_phone(browser, tmp_path / "5/index.html", tmp_path)
 
     answer, warning, meaning, *_ = pages.opening(browser)
-    assert answer.startswith("This search, ranked by Mine, sees mergers like the injections to 200 ± 2 Mpc")
-    assert warning == "Warning: too few slides." and "within 30° of its axis" in meaning
+    assert answer.startswith("This search, ranked by “Mine”, sees mergers like the injections to 200 ± 2 Mpc")
+    assert warning == "Warning: too few slides." and "within 30° of the line of sight" in meaning
     page = pages.read_site(tmp_path)["5/index.html"]
     assert "../sensitivity.csv" in page.addresses and "gw-only is not comparable" in page.text
     assert list(page.facts("What each method ranks by").items())[:3] == [

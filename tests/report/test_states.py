@@ -36,6 +36,7 @@ def crowded(tmp_path_factory):
     loud = cases.with_signal(cases.Case([], [], [], []), "x", T0 + 700 * US, 40, 5)
     gw, gamma = case.gw["zeta"].rows, case.gamma["gbm"].rows
     gw.append(loud.gw[0] | {"p_astro": 1.0})
+    case.gw["alpha"].rows.append(gw[-1] | {"id": "G-again", "ifar_yr": 10.0})
     for name, delay_s in ("x", 0), ("slid", 140):
         start = loud.gamma[0]["t"] + delay_s * US
         gamma += [loud.gamma[0] | {"id": f"B-{name}{n}", "t": start + n * US} for n in range(3)]
@@ -47,7 +48,7 @@ def crowded(tmp_path_factory):
 def test_several_sources_and_spectrograms(browser, crowded):
     site, (sentence, *_) = read_all(browser, crowded)
 
-    assert f"(p-value) of {crowded.foreground[0]['p_value']:.2g}" in sentence
+    assert sentence.startswith("No event stands out") and f"(p = {crowded.foreground[0]['p_value']:.2g} " in sentence
     assert len(site["open_box/index.html"].rows("Source", "Messenger")) == 5
     assert {"spectrogram_H1.png", "spectrogram_L1.png"} < set(
         site["open_box/2_followups/candidate_1/index.html"].addresses
