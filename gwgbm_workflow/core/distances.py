@@ -65,6 +65,23 @@ def marginal(sky_map: MultiOrderMap) -> Distance | None:
     return Distance(float(mean), math.sqrt(variance), float(prob[~known].sum()))
 
 
+def flat_layers(sky_map: MultiOrderMap, order: int) -> Array:
+    """Return the layers of all NESTED pixels of one order. One that holds finer pixels has their mean and width."""
+    from ligo.skymap.distance import moments_to_parameters
+
+    layers = sky_map.layers[:, sky_map.rows_at(np.arange(12 * 4**order), order)]
+    if not len(layers):
+        return layers
+    fine = sky_map.take((sky_map.order > order) & np.isfinite(sky_map.layers[0]) & (sky_map.prob > 0))
+    pixels, inside = np.unique(fine.index >> 2 * (fine.order - order), return_inverse=True)
+    means, stds, _ = moments(fine.layers)
+    share = fine.prob / np.bincount(inside, fine.prob)[inside]
+    mean = np.bincount(inside, share * means)
+    variance = np.bincount(inside, share * (stds**2 + (means - mean[inside]) ** 2))
+    layers[:, pixels] = usable(np.array(moments_to_parameters(mean, np.sqrt(variance))[:2]))
+    return layers
+
+
 def density(layers: Array, distance_mpc: Array) -> Array:
     """Return the probability per Mpc**3 at a distance in each pixel, for a probability of 1 per steradian."""
     mu, sigma = layers

@@ -1,7 +1,7 @@
 """The stated limits on input. Each is checked before the memory that it guards is taken."""
 
 MAX_TABLE_ROWS = 10_000_000
-"""Rows of one table, and triggers of one instrument. O2 had 780,000 gamma-ray triggers."""
+"""Rows of one table, galaxies too, and triggers of one instrument. O2 had 780,000 gamma-ray triggers."""
 MAX_TABLE_BYTES = 2_000_000_000
 """Size of one table, uncompressed."""
 MAX_TEXT_LENGTH = {"id": 128, "spectrum": 32, "ifos": 32, "skymap": 1024, "file": 1024}

@@ -54,6 +54,23 @@ class MultiOrderMap:
         """Return the row that holds each NESTED pixel of an order, or the first of the rows inside it."""
         return np.searchsorted(self.start, np.left_shift(index, 2 * (FINEST_ORDER - order)), side="right") - 1
 
+    def rows_of(self, ra_deg: Array, dec_deg: Array) -> Array:
+        """Return the row that holds each direction."""
+        import healpy
+
+        return self.rows_at(healpy.ang2pix(2**FINEST_ORDER, ra_deg, dec_deg, nest=True, lonlat=True), FINEST_ORDER)
+
+    def centres(self) -> tuple[Array, Array]:
+        """Return the pixels' right ascensions and declinations in degrees."""
+        import healpy
+
+        return healpy.pix2ang(1 << self.order, self.index, nest=True, lonlat=True)
+
+    def peak(self) -> tuple[float, float]:
+        """Return the centre of the densest pixel."""
+        ra_deg, dec_deg = self.take(np.argmax(self.density, keepdims=True)).centres()
+        return float(ra_deg[0]), float(dec_deg[0])
+
     def split(self, order: int) -> "MultiOrderMap":
         """Cut up the pixels that are coarser than an order, unless they have no probability."""
         steps = 2 * np.where(self.density > 0, np.maximum(order - self.order, 0), 0)
@@ -101,6 +118,17 @@ class MultiOrderMap:
         return prob
 
 
+def order_of(prob: Array) -> int:
+    """Return the order of a flat map, whose nside is 2**order."""
+    return (len(prob) // 12).bit_length() // 2
+
+
+def of_flat(prob: Array) -> MultiOrderMap:
+    """Return the probabilities of all NESTED pixels of one order as a map."""
+    uniq = FIRST_UNIQ[order_of(prob)] + np.arange(len(prob))
+    return MultiOrderMap(uniq, prob.astype(float) * (len(prob) / (4 * np.pi)), np.empty((0, len(prob))))
+
+
 def joined(pieces: Sequence[MultiOrderMap]) -> MultiOrderMap:
     """Put stretches of a map end to end."""
     return MultiOrderMap(
@@ -132,7 +160,7 @@ def whole_sky(uniq: Array, density: Array, layers: Array) -> MultiOrderMap:
 
 def product(piece: MultiOrderMap, prob: Array) -> MultiOrderMap:
     """Multiply a map by the pixel probabilities of a flat NESTED one, at the finer resolution of the two."""
-    order = (len(prob) // 12).bit_length() // 2
+    order = order_of(prob)
     fine = piece.split(order)
     factor = prob[fine.start >> 2 * (FINEST_ORDER - order)]
     return replace(fine, density=fine.density * factor)

@@ -1,6 +1,8 @@
 """The joint map of a pair: the product of its two maps, with the GW map's resolution and distances."""
 
+import gzip
 import hashlib
+import io
 import json
 import math
 import re
@@ -21,6 +23,8 @@ FORMAT_VERSION = 1
 NEGLIGIBLE = 1e-4
 """Pixels may be merged where the density is below this share of a uniform map's, so at most this much is moved."""
 
+_COARSE = np.arange(multiorder.FIRST_UNIQ[6])
+"""Pixels of 1.8 degrees and more. They are too few to be worth merging."""
 _ID_IN_NAME = 48
 _MJD_OF_GPS_EPOCH = 44244
 _UNITS = {"PROBDENSITY": "sr-1", "PROB": "pix-1", "DISTMU": "Mpc", "DISTSIGMA": "Mpc", "DISTNORM": "Mpc-2"}
@@ -59,16 +63,16 @@ def combine(gw_map: Path, gamma_prob: Array, earth: sky.Earth | None) -> JointMa
     """
     if earth is not None:
         gamma_prob = gamma_prob * sky.visible(sky.nside_of(gamma_prob), earth)
-    header, pieces, total, own = fits.read_header(gw_map), [], 0.0, None
+    header, pieces, total, keep = fits.read_header(gw_map), [], 0.0, _COARSE
     for piece in skymaps.read_pieces(gw_map):
-        own = None if skymaps.is_flat(header) else piece.uniq
+        keep = _COARSE if skymaps.is_flat(header) else piece.uniq
         product = multiorder.product(piece, gamma_prob)
         total += float(product.prob.sum())  # the total so far errs on the side of merging too little
-        pieces.append(product.merged(NEGLIGIBLE * total / (4 * math.pi), own))
+        pieces.append(product.merged(NEGLIGIBLE * total / (4 * math.pi), keep))
     if not total > 0:
         return None
     pixels = multiorder.joined(pieces)
-    pixels = replace(pixels, density=pixels.density / total).merged(NEGLIGIBLE / (4 * math.pi), own)
+    pixels = replace(pixels, density=pixels.density / total).merged(NEGLIGIBLE / (4 * math.pi), keep)
     if (distance := distances.marginal(pixels)) is None:
         pixels = replace(pixels, layers=pixels.layers[:0])
     return JointMap(pixels, distance, str(header.get("INSTRUME", "")))
@@ -136,3 +140,14 @@ def write(path: Path, joint: JointMap, names: Names) -> None:
     columns = {"UNIQ": pixels.uniq, "PROBDENSITY": pixels.density} | _layers(pixels.layers)
     with atomic.replacing(path) as scratch:
         _hdus(columns, layout + _cards(joint, names)).writeto(scratch)
+
+
+def write_flat(path: Path, joint: JointMap, names: Names, order: int) -> None:
+    """Write the map at one resolution, NESTED and gzipped."""
+    layout = [("ORDERING", "NESTED"), ("INDXSCHM", "IMPLICIT"), ("NSIDE", 2**order)]
+    columns = {"PROB": joint.pixels.flat(order).astype(np.float32)}
+    columns |= _layers(distances.flat_layers(joint.pixels, order))
+    content = io.BytesIO()
+    _hdus(columns, layout + _cards(joint, names)).writeto(content)
+    with atomic.replacing(path) as scratch:
+        scratch.write_bytes(gzip.compress(content.getbuffer(), compresslevel=1, mtime=0))

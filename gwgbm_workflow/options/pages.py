@@ -1,11 +1,12 @@
 """Options of the results pages."""
 
-from ..core.options import Option, whole, words
+from ..core.options import Option, path, whole, words
 
 OPTIONS = [
     Option("workflow", "label", words, None, "free text at the top of every page, such as: Simulated data"),
     Option("followup", "candidates", whole(0, 200), "5", "most significant events that get a follow-up page"),
     Option("followup", "background", whole(0, 200), "2", "loudest background pairs that get a follow-up page"),
+    Option("followup", "galaxies", path, None, "a table of galaxies, with RA, Dec and distance, to rank as hosts"),
 ]
 
 CLOSED_SECTIONS = {

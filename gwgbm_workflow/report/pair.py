@@ -13,6 +13,7 @@ from ..core.columns import Table
 from ..core.triggers import EARTH_COLUMNS, TriggerSet
 from ..localise.strain import Strain
 from ..search.settings import Search
+from ..sources.galaxies import Galaxies
 from . import gamma_data
 from .wording import number
 
@@ -26,6 +27,7 @@ class RawData:
     findings: gamma_data.Findings
     strain: Strain | None
     map_store: Path | None = None
+    galaxies: Galaxies | None = None
 
 
 @dataclass(frozen=True)

@@ -52,10 +52,12 @@ def main(argv: list[str] | None = None) -> None:
     from ..localise.strain import Strain
     from ..report import followup
     from ..report.pair import RawData
+    from ..sources.galaxies import read_galaxies
 
     strain = Strain.from_files(args.frame_files, args.channel_name) if args.frame_files else None
     if strain:
         strain.check_channels("--channel-name")
-    raw = RawData(args.gamma_files, Findings(args.skies_files, args.count_files), strain, args.map_store)
+    galaxies = read_galaxies(args.galaxies) if args.galaxies else None
+    raw = RawData(args.gamma_files, Findings(args.skies_files, args.count_files), strain, args.map_store, galaxies)
     counts = args.candidates, args.background
     followup.write(args.output_dir, source.search, found, background, counts, raw, args.label)

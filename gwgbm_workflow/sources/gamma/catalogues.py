@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...core.columns import Array
+from ...formats.columns import column_name
 from ...formats.tables import UserTable
 from ..lists.catalogue import Catalogue
 from .positions import RADIUS_68, RADIUS_90, angles
@@ -37,6 +38,7 @@ class GbmBursts(Catalogue):
     name, title = "gbm-bursts", "the Fermi-GBM burst catalogue"
     heading: ClassVar[tuple[str, ...]] = ("trigger_time", "t90")
     systematic_error = "gbm"
+    fluence_band = "10-1000 keV"
 
     def recognises(self, table: UserTable) -> bool:
         """Other missions' catalogues have such headings too, but not GBM's names."""
@@ -101,6 +103,7 @@ class Swift(Catalogue):
     heading = ("time_[ut]", "grb", "trigger_number")
     missing = ("n/a", "TBD")
     class_column = "trigger_number"
+    fluence_band = "15-150 keV"
 
     def unwanted(self, table: UserTable) -> dict[str, Array]:
         # GUANO saves BAT's data when another instrument or a GW alert asks for it, so its bursts are not blind.
@@ -123,6 +126,12 @@ class Swift(Catalogue):
             found["sigma_deg"] = _approximate(table, "bat_90%_error_radius_[arcmin]") / 60 / RADIUS_90
         return found
 
+    def fluence(self, table: UserTable) -> Array:
+        """A limit counts as unknown."""
+        name = column_name("BAT Fluence (15-150 keV) [10^-7 erg/cm^2]")
+        is_limit = np.array([cell[:1] in ("<", ">") for cell in table.text(name, empty_ok=True).tolist()], bool)
+        return np.where(is_limit, np.nan, 1e-7 * _approximate(table, name))
+
 
 class Grbweb(Catalogue):
     name, title = "grbweb", "GRBweb's summary table"
@@ -135,6 +144,7 @@ class Grbweb(Catalogue):
         "sigma_deg": "pos_error",
     }
     missing = ("-999", "None")  # its widths have GBM's systematic error in them already
+    fluence_band = "that of the instrument which GRBweb took it from"
 
     def followed_up(self, table: UserTable) -> Array:
         return _text(table, "gbm_located") != "true"

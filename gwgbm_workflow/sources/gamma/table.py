@@ -16,14 +16,14 @@ from ...formats.tables import UserTable
 from ..lists import advice, values
 from ..lists.opening import RATES, Choices, Layout, Opened, open_list
 from ..lists.source import TableSource, table_options
-from . import burst_maps, positions
+from . import burst_maps, fluences, positions
 from .base import MAPS, SECTION, SYSTEMATIC_ERROR, GammaSource
 from .catalogues import CATALOGUES
 
 LAYOUT = Layout(
     "gamma",
     strict=("id", "duration", "spectrum", "llr", "q_gamma", "skymap", *POSITION_COLUMNS, *EARTH_COLUMNS),
-    lenient=(*RATES, "p_astro", "t90", "snr"),
+    lenient=(*RATES, "p_astro", "t90", "snr", "fluence"),
     catalogues=CATALOGUES,
 )
 
@@ -95,7 +95,7 @@ def parse(opened: Opened, partial_ok: bool = False) -> TriggerSet:
     table.refuse(found["q_gamma"] < 0, "q_gamma", "is negative. Give the Bayes factor, not its logarithm.")
     for name, read in ("p_astro", values.probability), ("t90", values.positive), ("snr", values.number):
         found[name] = values.leniently(opened, faults, name, partial(read, table, name))
-    found = completed("gamma", found | values.others(opened, LAYOUT))
+    found = completed("gamma", found | values.others(opened, LAYOUT) | fluences.read(opened, faults))
     return TriggerSet("gamma", found, source=str(table.path), notes=notes, faults=faults)
 
 

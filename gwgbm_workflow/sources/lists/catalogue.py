@@ -23,6 +23,8 @@ class Catalogue:
     """The column by which ``unwanted`` chooses rows, unless ``rows`` names that column."""
     systematic_error: ClassVar[str] = "none"
     """The model of the error that its positions' widths leave out."""
+    fluence_band: ClassVar[str] = ""
+    """The energies that its fluences cover."""
 
     def recognises(self, table: UserTable) -> bool:
         return all(name in table for name in self.heading)
@@ -38,6 +40,10 @@ class Catalogue:
     def derived(self, table: UserTable) -> dict[str, Array]:
         """Return those of our columns that are worked out from the catalogue's."""
         return {}
+
+    def fluence(self, table: UserTable) -> Array:
+        """Return the fluences in erg/cm2, if no column is called so."""
+        return np.full(len(table), np.nan)
 
     def followed_up(self, table: UserTable) -> Array:
         """Say of each row whether its position may have been found by follow-up, and so through a GW map."""

@@ -16,7 +16,7 @@ from .opening import Layout, Opened
 
 _OUR_OWN = re.compile(
     rf"weight|kind|sky_factor|ln_q_g|ln_q_gamma|i_sky_.*|{CONTEXT}|map_size|map_mtime_ns|pair_number|coinc_id"
-    r"|template_id|.*(full_results|reference_us|coinc_file|_psd_file)"
+    r"|template_id|fluence_band|.*(full_results|reference_us|coinc_file|_psd_file)"
 )
 """Columns that the search adds. A table's own column of such a name gets "table_" before it."""
 

@@ -5,6 +5,7 @@ import functools
 from ...core import digests
 from ...core.atomic import write_text
 from ...options.pages import CLOSED_SECTIONS, OPEN_BACKGROUND, OPEN_FOLLOWUPS
+from ...sources.galaxies import read_galaxies
 from ...store.provenance import PROVENANCE_FILE
 from ...store.results import SUMMARY_FILE
 from ..config.config import Config
@@ -17,6 +18,7 @@ from .products import Store
 from .search import ClosedBox, model_arguments
 
 _MOST_WATCHED_MAPS = 50_000
+_BYTES_PER_GALAXY = 400
 
 
 def _check_arguments(store: Store) -> list[Argument]:
@@ -42,6 +44,13 @@ def _maps(store: Store) -> list[str]:
     return [path for paths in sides for path in paths.tolist() if path]
 
 
+def _galaxies_mb(config: Config) -> int:
+    """Return the memory that ranking hosts takes. Reading the table here refuses a bad one before any job runs."""
+    if not (path := config["followup", "galaxies"]):
+        return 0
+    return (_BYTES_PER_GALAXY * len(read_galaxies(path)) + 3 * path.stat().st_size) // 10**6
+
+
 def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, results: str) -> None:
     memory_mb, disk_mb = resources.page_mb(config, store)
     arguments: list[Argument] = ["--search-file", In(box.search), "--results-file", In(results)]
@@ -57,7 +66,7 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
         own += findings
         disk_mb += 15 * pages
         strain_mb = max(500, decoding_mb(frames)) if strain else 0
-        size_mb = memory_mb + 300 + strain_mb + 500 * bool(findings)
+        size_mb = memory_mb + 300 + strain_mb + 500 * bool(findings) + _galaxies_mb(config)
         own += map_store_flag(config)
         graph.nodes.append(
             Node(
