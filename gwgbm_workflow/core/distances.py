@@ -65,11 +65,16 @@ def marginal(sky_map: MultiOrderMap) -> Distance | None:
     return Distance(float(mean), math.sqrt(variance), float(prob[~known].sum()))
 
 
+def with_norm(layers: Array) -> Array:
+    """Return DISTMU, DISTSIGMA and DISTNORM, or no rows if there are no layers."""
+    return np.array([*layers, moments(layers)[2]]) if len(layers) else layers
+
+
 def flat_layers(sky_map: MultiOrderMap, order: int) -> Array:
-    """Return the layers of all NESTED pixels of one order. One that holds finer pixels has their mean and width."""
+    """Return the three layers of all NESTED pixels of an order. One that holds finer ones has their mean and width."""
     from ligo.skymap.distance import moments_to_parameters
 
-    layers = sky_map.layers[:, sky_map.rows_at(np.arange(12 * 4**order), order)]
+    layers = with_norm(sky_map.layers)[:, sky_map.rows_at(np.arange(12 * 4**order), order)]
     if not len(layers):
         return layers
     fine = sky_map.take((sky_map.order > order) & np.isfinite(sky_map.layers[0]) & (sky_map.prob > 0))
@@ -78,7 +83,7 @@ def flat_layers(sky_map: MultiOrderMap, order: int) -> Array:
     share = fine.prob / np.bincount(inside, fine.prob)[inside]
     mean = np.bincount(inside, share * means)
     variance = np.bincount(inside, share * (stds**2 + (means - mean[inside]) ** 2))
-    layers[:, pixels] = usable(np.array(moments_to_parameters(mean, np.sqrt(variance))[:2]))
+    layers[:, pixels] = with_norm(usable(np.array(moments_to_parameters(mean, np.sqrt(variance))[:2])))
     return layers
 
 

@@ -27,6 +27,7 @@ _COARSE = np.arange(multiorder.FIRST_UNIQ[6])
 """Pixels of 1.8 degrees and more. They are too few to be worth merging."""
 _ID_IN_NAME = 48
 _MJD_OF_GPS_EPOCH = 44244
+_LAYERS = ("DISTMU", "DISTSIGMA", "DISTNORM")
 _UNITS = {"PROBDENSITY": "sr-1", "PROB": "pix-1", "DISTMU": "Mpc", "DISTSIGMA": "Mpc", "DISTNORM": "Mpc-2"}
 
 
@@ -116,12 +117,6 @@ def _cards(joint: JointMap, names: Names) -> list[tuple[Any, ...]]:
     return cards + [("HISTORY", _printable(comment)) for comment in names.comments]
 
 
-def _layers(layers: Array) -> dict[str, Array]:
-    if not len(layers):
-        return {}
-    return {"DISTMU": layers[0], "DISTSIGMA": layers[1], "DISTNORM": distances.moments(layers)[2]}
-
-
 def _hdus(columns: Mapping[str, Array], cards: Sequence[tuple[Any, ...]]) -> Any:
     from astropy.io.fits import BinTableHDU, HDUList, PrimaryHDU
 
@@ -137,7 +132,8 @@ def write(path: Path, joint: JointMap, names: Names) -> None:
     """Write the map as a multi-order FITS file, as ligo.skymap does."""
     pixels = joint.pixels.take(np.argsort(joint.pixels.uniq))
     layout = [("ORDERING", "NUNIQ"), ("INDXSCHM", "EXPLICIT"), ("MOCORDER", int(pixels.order[-1]))]
-    columns = {"UNIQ": pixels.uniq, "PROBDENSITY": pixels.density} | _layers(pixels.layers)
+    columns = {"UNIQ": pixels.uniq, "PROBDENSITY": pixels.density}
+    columns |= zip(_LAYERS, distances.with_norm(pixels.layers), strict=False)
     with atomic.replacing(path) as scratch:
         _hdus(columns, layout + _cards(joint, names)).writeto(scratch)
 
@@ -145,8 +141,9 @@ def write(path: Path, joint: JointMap, names: Names) -> None:
 def write_flat(path: Path, joint: JointMap, names: Names, order: int) -> None:
     """Write the map at one resolution, NESTED and gzipped."""
     layout = [("ORDERING", "NESTED"), ("INDXSCHM", "IMPLICIT"), ("NSIDE", 2**order)]
+    layout += [("FIRSTPIX", 0), ("LASTPIX", 12 * 4**order - 1)]
     columns = {"PROB": joint.pixels.flat(order).astype(np.float32)}
-    columns |= _layers(distances.flat_layers(joint.pixels, order))
+    columns |= zip(_LAYERS, distances.flat_layers(joint.pixels, order), strict=False)
     content = io.BytesIO()
     _hdus(columns, layout + _cards(joint, names)).writeto(content)
     with atomic.replacing(path) as scratch:

@@ -25,7 +25,7 @@ _NOTABLE_SHARE = 0.01
 
 def _distance_quantiles(joint: JointMap, levels: list[float]) -> Array:
     known = joint.pixels.take(np.isfinite(joint.pixels.layers[0]) & (joint.pixels.density > 0))
-    return marginal_ppf(levels, known.prob / known.prob.sum(), *known.layers, distances.moments(known.layers)[2])
+    return marginal_ppf(levels, known.prob / known.prob.sum(), *distances.with_norm(known.layers))
 
 
 def _energies(pair: Pair, joint: JointMap) -> tuple[dict[str, str], str]:
@@ -106,7 +106,7 @@ def _grid(found: hosts.Hosts) -> Grid:
     shown |= {"Sky level": cells("sky_level", ".1%"), "Distance (Mpc)": cells("distance_mpc", ".1f")}
     if found.in_3d:
         pairs = zip(table["map_distance_mpc"], table["map_distance_std_mpc"], strict=True)
-        shown["Map's distance there (Mpc)"] = [f"{mean:.1f} ± {std:.1f}" for mean, std in pairs]
+        shown["Map's distance there (Mpc)"] = [Cell(f"{mean:.1f} ± {std:.1f}", mean) for mean, std in pairs]
         shown["Probability per Mpc³"] = cells("prob_per_mpc3", ".3g")
     else:
         shown["Probability per deg²"] = cells("prob_per_deg2", ".3g")

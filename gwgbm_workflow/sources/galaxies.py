@@ -26,7 +26,7 @@ _DISTANCE = (*(f"{stem}_{unit}" for unit in _LENGTHS for stem in (*_DISTANCE_STE
 _REDSHIFT = ("z_cmb", "redshift", "z", "z_helio")
 _NAMES = {
     **dict.fromkeys(("name", "galaxy", "galaxy_name", "objname", "object_name", "object", "main_id", "id"), ""),
-    **{"gwgc": "", "gwgc_name": "", "hyperleda": "", "hyperleda_name": "", "pgc": "PGC ", "pgc_no": "PGC "},
+    **{"gwgc": "", "gwgc_name": "", "hyperleda": "PGC ", "hyperleda_name": "PGC ", "pgc": "PGC ", "pgc_no": "PGC "},
     **{"2mass": "2MASS ", "2mass_name": "2MASS ", "wisexscos": "", "glade_no": "GLADE+ ", "glade+": "GLADE+ "},
 }
 """Headings in order of preference, with what stands before a name that is only a number."""
@@ -73,7 +73,7 @@ def _name(cell: str, prefix: str) -> str:
     name = "".join(letter if letter.isprintable() else " " for letter in name[: limits.MAX_TEXT_LENGTH["id"]]).strip()
     if _NO_NAME.fullmatch(name):
         return ""
-    return prefix + name.removesuffix(".0") if prefix and name[0].isdigit() else name
+    return prefix + name.removesuffix(".0") if prefix and re.fullmatch(r"[\d.+-]+", name) else name
 
 
 def _plain(heading: str) -> str:

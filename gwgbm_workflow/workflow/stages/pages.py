@@ -66,7 +66,7 @@ def _add_open_box(graph: Graph, config: Config, store: Store, box: ClosedBox, re
         own += findings
         disk_mb += 15 * pages
         strain_mb = max(500, decoding_mb(frames)) if strain else 0
-        size_mb = memory_mb + 300 + strain_mb + 500 * bool(findings) + _galaxies_mb(config)
+        size_mb = memory_mb + 500 + strain_mb + 500 * bool(findings) + _galaxies_mb(config)
         own += map_store_flag(config)
         graph.nodes.append(
             Node(
