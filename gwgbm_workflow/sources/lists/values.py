@@ -16,7 +16,7 @@ from .opening import Layout, Opened
 
 _OUR_OWN = re.compile(
     rf"{'|'.join(INTERNAL_COLUMNS)}|sources|ln_q_g|ln_q_gamma|i_sky_.*|{CONTEXT}|map_size|map_mtime_ns|pair_number"
-    r"|coinc_id|template_id|.*(full_results|reference_us|coinc_file|_psd_file)"
+    r"|coinc_id|template_id|fluence_band|.*(full_results|reference_us|coinc_file|_psd_file)"
 )
 """Columns that the search adds. A table's own column of such a name gets "table_" before it."""
 
