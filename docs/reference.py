@@ -11,9 +11,10 @@ INTRODUCTION = """\
 <!-- Written by "make reference" from the options' declarations. Edit those. -->
 # Ini keys
 
-`[workflow-*]` sections shape the graph, and a section named after an executable holds its options. With plain tables, only
-the four paths (`triggers` and `segments` of each instrument) and a source of Qgamma are required. [Running](running.md)
-describes the syntax, and [the grid how-to](grid.md) the sections `[executables]` and `[pegasus_profile]`.
+`[workflow-*]` sections shape the graph, and a section named after an executable holds its options. With plain tables,
+only the four paths (`triggers` and `segments` of each instrument) and a source of Qgamma are required.
+[Running](running.md) describes the syntax, and [the grid how-to](grid.md) the
+sections `[executables]` and `[pegasus_profile]`.
 """
 
 

@@ -9,10 +9,11 @@ import subprocess
 
 import pytest
 
+from gwgbm_workflow import api
 from gwgbm_workflow.workflow.graph import plan, records
 from tests import small, workflows
 from tests.releases import RELEASES, unpack
-from tests.support import run
+from tests.support import call, run
 
 ADDED = {"warnings", "background_too_small", "sigma", "ifar_error_yr", "ifar_exc_error_yr"}
 ADDED |= {"gw_sources", "gamma_sources", "event", "gw_utc"}
@@ -45,6 +46,18 @@ def test_it_opens_and_compares(released, tmp_path):
     assert foreground[0]["gw_id"] in run("open_box", folder).stdout
     run("compare", folder, "--output-file", tmp_path / "compare.html")
     assert "weighted" in (tmp_path / "compare.html").read_text()
+
+
+def test_it_is_reranked_scored_and_exported(released, tmp_path):
+    folder, (_, foreground, _), _ = released
+    opened = api.Run.open(folder)
+
+    for table in opened.foreground, opened.rerank().foreground, opened.score(opened.gw_triggers, opened.gamma_triggers):
+        assert table["ifar_yr"].tolist() == pytest.approx([float(row["ifar_yr"]) for row in foreground])
+        assert (table["event"][0], table["gw_utc"][0][:4]) == (1, "2017")
+    call("export", folder, "--output-dir", tmp_path / "paper")
+    assert foreground[0]["gw_id"] in (tmp_path / "paper/tables/events.tex").read_text()
+    assert list(tmp_path.glob("paper/data/event_1/joint_*.fits"))
 
 
 def test_its_dagman_script_skips_what_is_done_and_mixes_no_versions(released):

@@ -12,7 +12,7 @@ from ..store.localiser_check import LocaliserCheck
 from ..store.provenance import Provenance
 from ..store.search_file import SearchFile
 from . import background as background_sections
-from . import bayes_plots, localiser_check, provenance, sensitivity, sources, triggers
+from . import bayes_plots, localiser_check, provenance, sensitivity, sources, style, triggers
 from .document import INDEX, Facts, Heading, Item, Link, Site, Text, menu, notes
 from .warnings import small_background
 from .wording import describe_search, describe_size, describe_statistic
@@ -54,6 +54,7 @@ def _bayes_section(model_files: Mapping[tuple[str, str], Path]) -> list[Item]:
     return items
 
 
+@style.on_screen()
 def write(
     path: Path,
     source: SearchFile,

@@ -100,6 +100,7 @@ def _warnings(runs: Sequence[OpenedRun]) -> list[Item]:
     return items
 
 
+@style.on_screen()
 def write(path: Path, runs: Sequence[OpenedRun]) -> None:
     """Write the page as one file."""
     label = "; ".join(dict.fromkeys(run.label for run in runs if run.label))

@@ -34,6 +34,11 @@ def _times(gps_time: float) -> dict[str, str]:
     return {"Time (GPS)": f"{gps_time:.3f}", "Time (UTC)": utc_from_gps(gps_time).replace("T", " ")}
 
 
+def _n_louder(pair: Pair) -> str:
+    count = pair.table["n_louder"][0]
+    return f"{count:,}" if count.dtype.kind == "i" else f"{number(count)}, each counted by its share"
+
+
 def terms_plot(pair: Pair) -> style.Plot:
     """Return the plot of what each factor adds to a pair's ln L."""
     terms = {title: float(values[0]) for title, values in pair_tables.terms(pair.search, pair.table).items()}
@@ -70,7 +75,7 @@ def _overview(pair: Pair) -> list[Item]:
     if pair.is_slid:
         ranking = {"Shift of the gamma-ray data (s)": number(pair.value("shift"), "+.10g")}
     else:
-        ranking = _texts(pair_tables.significance(table)) | {"Background pairs as loud": pair.n_louder}
+        ranking = _texts(pair_tables.significance(table)) | {"Background pairs as loud": _n_louder(pair)}
     ranking |= _texts(pair_tables.statistic(table)) | {title: properties[title] for title in ("dt (s)", "I_sky")}
     masses = "" if np.isnan(gw["mass1"] + gw["mass2"]) else f"{gw['mass1']:.3g} and {gw['mass2']:.3g}"
     gw_facts = {"Id": gw["id"]} | _times(pair.value("gw_time"))
@@ -100,7 +105,7 @@ def gamma_section(pair: Pair, raw: RawData) -> list[Item]:
     return gamma_data.section(pair.search, row, pair.value("dt"), pair.is_slid, raw.gamma_files, photons)
 
 
-def _spectrograms(pair: Pair, strain: Strain | None) -> Iterator[Item]:
+def spectrograms(pair: Pair, strain: Strain | None) -> Iterator[Item]:
     if strain is None:
         yield Text("No strain is configured, so there are no spectrograms. Set [skymap] frame-files and channel-name.")
         return
@@ -121,7 +126,7 @@ def _rivals(pair: Pair, background: Background) -> list[Item]:
         return [Text("No background pair in this candidate's bin is as loud as it is.")]
     rivals = describe(search, columns.take(loudest, np.flatnonzero(is_rival)[:_RIVALS]))
     caption = (
-        f"The loudest of the background pairs that limit this candidate's IFAR (in all {pair.n_louder}). "
+        f"The loudest of the background pairs that limit this candidate's IFAR (in all {_n_louder(pair)}). "
         f"{f'{pair_tables.PEAKS_CAPTION} ' * search.settings.continuous}"
         f"{pair_tables.TERMS_CAPTION}"
     )
@@ -157,7 +162,7 @@ def _page(pair: Pair, foreground: Table, background: Background, raw: RawData, l
         Heading("Gamma-ray data"),
         *gamma_section(pair, raw),
         Heading("GW data"),
-        *_spectrograms(pair, raw.strain),
+        *spectrograms(pair, raw.strain),
         *([] if pair.is_slid else [Heading("Background pairs as loud"), *_rivals(pair, background)]),
     ]
 
@@ -176,6 +181,7 @@ def _index(search: Search, leading: Table, background: Table, ranks: Sequence[in
     ]
 
 
+@style.on_screen()
 def write(
     folder: Path,
     search: Search,

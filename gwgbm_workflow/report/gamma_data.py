@@ -4,12 +4,12 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..core import columns
-from ..core.columns import Array, Table
+from ..core.columns import Table
 from ..core.spans import SECOND
 from ..search.settings import Search
 from ..sources.gamma.photons import inspection, likelihood, screen
@@ -22,14 +22,6 @@ from .document import Item, Text
 _LEAST_HALF_WIDTH_S = 5
 _LIGHT_CURVE_BINS = (12, 80)
 """The fewest and the most on either side of the trigger."""
-
-
-class Findings(Protocol):
-    """What the searches of photons stored."""
-
-    def map_of(self, source_name: str, trigger: Mapping[str, Any]) -> Array: ...
-
-    def data_of(self, source_name: str, trigger: Mapping[str, Any]) -> Data: ...
 
 
 def _unclustered(trigger: Mapping[str, Any], gamma_files: Sequence[Path], half_width_s: float) -> Table | None:

@@ -12,7 +12,7 @@ from ..search import bursts
 from ..search.settings import Search
 from ..search.significance import FEWEST_TO_JUDGE
 from ..store.results import Results
-from . import events, finding, ifar_plots, pair_tables, sky_caveats, sources, warnings
+from . import events, finding, ifar_plots, pair_tables, sky_caveats, sources, style, warnings
 from .document import INDEX, Facts, Grid, Heading, Item, Link, Picture, Site, Text, menu, notes
 from .wording import counted, describe_search, describe_size, describe_statistic, listed, span
 
@@ -134,6 +134,7 @@ def _events(search: Search, results: Results, followups: Path | None) -> list[It
     ]
 
 
+@style.on_screen()
 def write(
     path: Path,
     search: Search,

@@ -1,21 +1,28 @@
 """One pair as a follow-up sees it, and where its own maps and data lie."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..core import sky
-from ..core.columns import Table
+from ..core.columns import Array, Table
 from ..core.triggers import EARTH_COLUMNS, TriggerSet
 from ..localise.strain import Strain
 from ..search.settings import Search
 from ..sources.galaxies import Galaxies
-from . import gamma_data
-from .wording import number
+from ..sources.gamma.photons.data import Data
+
+
+class Findings(Protocol):
+    """What the searches of photons stored."""
+
+    def map_of(self, source_name: str, trigger: Mapping[str, Any]) -> Array: ...
+
+    def data_of(self, source_name: str, trigger: Mapping[str, Any]) -> Data: ...
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,7 @@ class RawData:
 
     gamma_files: Sequence[Path]
     """Stored blocks of Targeted Search triggers, which say where their unclustered bins are."""
-    findings: gamma_data.Findings
+    findings: Findings
     strain: Strain | None
     map_store: Path | None = None
     galaxies: Galaxies | None = None
@@ -65,11 +72,6 @@ class Pair:
     def earth(self) -> sky.Earth | None:
         ra, dec, radius = (self.gamma[name] for name in EARTH_COLUMNS)
         return None if np.isnan(radius) else (ra, dec, radius)
-
-    @property
-    def n_louder(self) -> str:
-        count = self.table["n_louder"][0]
-        return f"{count:,}" if count.dtype.kind == "i" else f"{number(count)}, each counted by its share"
 
     def value(self, name: str) -> float:
         return float(self.table[name][0])

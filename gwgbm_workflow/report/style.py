@@ -1,5 +1,6 @@
-"""The look that all plots share. Importing this module sets Matplotlib's defaults."""
+"""The look that all plots share. It holds only within a context, so that a notebook keeps its own."""
 
+import textwrap
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -7,6 +8,7 @@ import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY = COLOURS = (
@@ -21,32 +23,55 @@ COLUMN_INCHES = 3.39
 Plot = tuple[str, Figure, str]
 """A file name without its suffix, a figure, and its caption as plain text."""
 
-matplotlib.rcParams.update(
-    {
-        "figure.figsize": SIZE_INCHES,
-        "font.size": 11,
-        "legend.fontsize": 9.5,
-        "axes.prop_cycle": cycler(color=COLOURS),
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "grid.color": "#e6e6e6",
-        "image.cmap": COLOUR_MAP,
-        "text.usetex": False,
-    }
-)
+_ON_SCREEN: dict[Any, Any] = {
+    "figure.figsize": SIZE_INCHES,
+    "font.size": 11,
+    "legend.fontsize": 9.5,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "image.cmap": COLOUR_MAP,
+    "text.usetex": False,
+}
+_PRINTED: dict[Any, Any] = _ON_SCREEN | {
+    "figure.figsize": (COLUMN_INCHES, 2.7),
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+_LABEL_CHARACTERS = 60
+
+
+def on_screen() -> Any:
+    """Return a context, or a decorator, in which figures are made and saved for a page."""
+    return matplotlib.rc_context(_ON_SCREEN)
 
 
 def printed() -> AbstractContextManager[None]:
     """Return a context in which figures are made, and saved, for one column of a journal."""
-    return matplotlib.rc_context(
-        {
-            "figure.figsize": (COLUMN_INCHES, 2.7),
-            "font.size": 8,
-            "legend.fontsize": 7,
-            "lines.linewidth": 1,
-            "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-        }
-    )
+    return matplotlib.rc_context(_PRINTED)
+
+
+def add_label(figure: Figure, label: str) -> None:
+    """Put a run's label into a new strip at the top of a figure that will be seen apart from its page."""
+    if not (lines := textwrap.wrap(label, _LABEL_CHARACTERS, max_lines=3)):
+        return
+    points, height = 0.85 * matplotlib.rcParams["font.size"], figure.get_figheight()
+    figure.set_figheight(height + (1.25 * len(lines) + 0.3) * points / 72)
+    kept = height / figure.get_figheight()
+    if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+        engine.set(rect=(0, 0, 1, kept))
+    else:
+        for axes in figure.axes:
+            left, bottom, width, own_height = axes.get_position(original=True).bounds
+            axes.set_position((left, bottom * kept, width, own_height * kept))
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, kept), figure.transFigure)
+    for text in figure.texts:
+        text.set_y(text.get_position()[1] * kept)
+    figure.text(0.5, kept, plain("\n".join(lines)), size=points, color=GREY, ha="center", va="bottom")
 
 
 def new_axes(xlabel: str, ylabel: str, **settings: object) -> tuple[Figure, Axes]:

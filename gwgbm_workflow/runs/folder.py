@@ -122,7 +122,8 @@ class Folder:
         job = self._weighing
         models = {(instrument, name): self.path / file for instrument, name, file in _uses(job, "--source-model")}
         for instrument, flag in ("gw", "--qg-model"), ("gamma", "--qgamma-model"):
-            models |= {(instrument, ""): file for file in self._files(job, flag)}
+            for file in self._files(job, flag):
+                models[instrument, ""] = file
         merged = next(iter(self._files(job, "--merged-file")), None)
         return StoredInputs(self._files(job, "--gw-files"), self._files(job, "--gamma-files"), models, merged, ())
 

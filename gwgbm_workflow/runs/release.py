@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import __version__
 from ..core import atomic
-from ..report import pair_source
 from ..store import meanings, results
 from ..store.meanings import Meaning
 
@@ -41,7 +40,7 @@ _COLUMNS: dict[str, Mapping[str, Meaning]] = {
     "data/results.hdf": meanings.HDF_MEANINGS,
     "data/sensitivity.csv": meanings.SENSITIVITY_MEANINGS,
     "data/event_*/joint_*.fits": meanings.JOINT_MAP_MEANINGS,
-    "data/event_*/hosts.csv": pair_source.HOST_MEANINGS,
+    "data/event_*/hosts.csv": meanings.HOST_MEANINGS,
 }
 
 

@@ -60,6 +60,20 @@ JOINT_MAP_MEANINGS = {
     "DISTNORM": Meaning("Mpc-2", "normalisation of that density"),
 }
 
+HOST_MEANINGS = {
+    "rank": Meaning("", "place by prob_per_mpc3, or by prob_per_deg2 if the GW map has no distance"),
+    "name": Meaning("", "the galaxy's name, or its row in its table"),
+    "ra_deg": Meaning("deg", "its right ascension"),
+    "dec_deg": Meaning("deg", "its declination"),
+    "distance_mpc": Meaning("Mpc", "its luminosity distance"),
+    "share": Meaning("", "chance that it is the host, if one of the ranked galaxies is and all count alike"),
+    "prob_per_mpc3": Meaning("Mpc-3", "the joint map's probability per volume at its place"),
+    "prob_per_deg2": Meaning("deg-2", "the joint map's probability per area in its direction"),
+    "sky_level": Meaning("", "probability in the smallest credible region of the sky that holds it"),
+    "map_distance_mpc": Meaning("Mpc", "the map's mean distance in its direction"),
+    "map_distance_std_mpc": Meaning("Mpc", "the standard deviation of that distance"),
+}
+
 HDF_MEANINGS = {
     "foreground/*, background/*": Meaning("", "the columns of the CSV files, and the following"),
     "stat, ifar, ifar_exc, fap": Meaning("", "PyCBC's names for ln_stat, ifar_yr, ifar_exc_yr and p_value"),

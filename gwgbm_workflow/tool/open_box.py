@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from ._common import base_parser, reports_input_errors
+from ._common import base_parser, printable, reports_input_errors
 
 if TYPE_CHECKING:
     from ..core.columns import Table
@@ -23,10 +23,6 @@ def parser() -> argparse.ArgumentParser:
     return p
 
 
-def _printable(text: str) -> str:
-    return text if text.isprintable() else ascii(text)
-
-
 def _significance(row: dict[str, Any]) -> tuple[str, str]:
     from ..report.warnings import TOO_SMALL
 
@@ -40,8 +36,8 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     return (
         str(row["event"]),
         str(row["n_pairs"]),
-        _printable(row["gw_id"]),
-        _printable(row["gamma_id"]),
+        printable(row["gw_id"]),
+        printable(row["gamma_id"]),
         f"{row['gw_time']:.3f}",
         f"{row['dt']:+.2f}",
         f"{row['ln_stat']:.2f}",
@@ -82,7 +78,7 @@ def main(argv: list[str] | None = None) -> None:
         print(f"Earlier results in this folder were opened at {', '.join(earlier)}.")
     print(f"\n{finding.sentence(found, warnings)}\n")
     for warning in warnings:
-        print(f"{_printable(warning)}\n")
+        print(f"{printable(warning)}\n")
     if len(found.foreground["event"]):
         print(f"{_top_events(found.foreground)}\n\n{_KEY}\n")
     print(f"Open-box page:   {plan.folder / box.OPEN_BOX / 'index.html'}")

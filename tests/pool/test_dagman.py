@@ -108,8 +108,21 @@ def trained(pool, ini):
 
 
 @pytest.fixture(scope="module")
-def several(pool, ini):
-    return pool.make("several", ini, small.several_sources(ini))
+def overlays(ini):
+    """Several sources, ranked by a statistic of the user's own whose code every node of the search needs."""
+    code = manual.blocks("notebook.md", "python")[1]
+    ini.with_name("mine.py").write_text(
+        f"{code}\n    def pair_term(self, gw, gamma):\n        return gw * gamma / 100\n"
+    )
+    ini.with_name("mine.ini").write_text(manual.blocks("notebook.md", "ini")[0])
+    return small.several_sources(ini), ini.with_name("mine.ini")
+
+
+@pytest.fixture(scope="module")
+def several(pool, ini, overlays):
+    folder = pool.make("several", ini, *overlays)
+    ini.with_name("mine.py").rename(ini.with_name("moved.py"))
+    return folder
 
 
 @pytest.mark.usefixtures("doomed", "refused", "trained", "several")
@@ -209,9 +222,10 @@ def test_the_search_of_public_lists_runs_on_the_pool(pool, data):
     assert ([row["gw_id"] for row in found.foreground], found.summary["n_gw"]) == (["170817_124104"], 478)
 
 
-def test_several_sources_give_the_local_tables(pool, ini, several, tmp_path):
-    workflows.make_and_run(tmp_path, ini, small.several_sources(ini))
+def test_several_sources_and_a_users_statistic_give_the_local_tables(pool, ini, overlays, several, tmp_path):
     pool.wait(several)
+    ini.with_name("moved.py").rename(ini.with_name("mine.py"))
+    workflows.make_and_run(tmp_path, ini, *overlays)
 
     assert tables(several) == tables(tmp_path)
 

@@ -1,7 +1,5 @@
 """No legend covers data and no label is cut off, on a page and in a journal's column."""
 
-import contextlib
-
 import numpy as np
 import pytest
 
@@ -35,7 +33,7 @@ def exported_plots(folder):
     return {item[0]: item[1] for item in items if isinstance(item, tuple)}
 
 
-@pytest.mark.parametrize(("size", "inches"), [(contextlib.nullcontext, 6), (style.printed, 3.39)])
+@pytest.mark.parametrize(("size", "inches"), [(style.on_screen, 6), (style.printed, 3.39)])
 def test_plots_fit_their_size(run, size, inches):
     with size():
         figures = exported_plots(run.tables.folder)

@@ -1,6 +1,5 @@
 """The layout of the sky maps, on a page and in print."""
 
-import contextlib
 import io
 
 import healpy
@@ -32,7 +31,7 @@ def check_layout(figure):
         assert (box.min >= 0).all() and (box.max <= figure.bbox.max).all() and not box.count_overlaps(boxes[:number])
 
 
-@pytest.mark.parametrize("context", [contextlib.nullcontext, style.printed])
+@pytest.mark.parametrize("context", [style.on_screen, style.printed])
 @pytest.mark.parametrize("region", [(0, 90, 5), (200, 80, 8), (300, -72, 20), (0, 0, 2), (359.99, -35, 0.01)])
 def test_an_enlarged_map_keeps_its_labels_apart(context, region):
     with context():

@@ -2,6 +2,7 @@
 
 import shutil
 
+import matplotlib
 import numpy as np
 import pytest
 
@@ -129,7 +130,7 @@ def test_a_closed_box_shows_no_zero_lag_and_no_time(case, closed, opened, keys):
     run = api.Run.open(closed) if keys is None else api.Run.open(closed).rerank(**keys)
 
     for show in lambda: run.foreground, lambda: run.plot("count_against_ifar"):
-        with pytest.raises(api.InputError, match="the box is closed.*gwgbm_open_box"):
+        with pytest.raises(api.InputError, match=r"the box is closed.*gwgbm_open_box"):
             show()
     background, gw, gamma = run.background, run.gw_triggers, run.gamma_triggers
     assert background.colnames == list(results.BACKGROUND_COLUMNS)
@@ -148,7 +149,9 @@ def test_a_closed_box_shows_no_zero_lag_and_no_time(case, closed, opened, keys):
 def test_it_draws_the_pages_plots_for_a_new_ranking(opened):
     run = api.Run.open(opened).rerank("weighted")
 
+    before = dict(matplotlib.rcParams)
     (count, *_) = run.plot().axes[0].lines
+    assert all(matplotlib.rcParams[name] == before[name] for name in ("font.size", "axes.grid", "figure.figsize"))
     assert count.get_xdata()[0] == run.foreground["ifar_yr"][0]
     assert run.plot("rate").axes[0].lines[0].get_xdata()[0] == run.background["ln_stat"][0]
     assert all(run.plot(name).axes for name in ("rate_against_shift", "mock_foreground"))

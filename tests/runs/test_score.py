@@ -130,6 +130,32 @@ def test_a_copy_of_a_pair_a_day_later_is_ranked_like_it(case, ini, background, t
     assert "Warning" not in said
 
 
+def test_a_new_pair_of_real_maps_gets_a_joint_map_that_finds_its_host(data, folder, tmp_path):
+    from astropy.coordinates import SkyCoord
+    from ligo.skymap.io import read_sky_map
+    from ligo.skymap.postprocess import crossmatch
+
+    maps = (
+        data / "gw/skymaps/GW170817_H1L1V1_as_MS181101ab.multiorder.fits",
+        data / "gbm/real/gbuts_healpix_systematic.fits",
+    )
+    gw = {"id": ["GW170817"], "gps_time": [1187008882.445], "ifar_yr": [1e4], "log_bci": [12], "skymap": [str(maps[0])]}
+    gamma = {
+        "id": ["GRB170817A"],
+        "gps_time": [1187008884.465],
+        "llr": [72.5],
+        "q_gamma": [0.002],
+        "skymap": [str(maps[1])],
+    }
+
+    (row,) = api.Run.open(folder).rerank(sky_overlap="all-sky").score(gw, gamma, output_dir=tmp_path / "maps")
+
+    (path,) = (tmp_path / "maps").glob("joint_GW170817_GRB170817A_*.multiorder.fits")
+    found = crossmatch(read_sky_map(path, moc=True), SkyCoord(197.45037, -23.38148, unit="deg"))
+    assert found.searched_area == pytest.approx(9.5, abs=0.1)
+    assert row["i_sky"] == pytest.approx(api.sky_overlap(*(api.read_skymap(path, 8) for path in maps)), rel=1e-4)
+
+
 def test_a_trigger_whose_values_changed_is_scored_anew(case, folder, tmp_path, capsys):
     (own, *_), moved = written(folder), cases.blob(16, 130, 0, 20)
 

@@ -62,9 +62,9 @@ def _in_values(search: Search, run: TriggerSet, new: TriggerSet) -> Iterator[_Fi
             yield ~new.lacks(name), f"ranked with {name}, which no trigger of the run has"
         elif not run.lacks_in_reach(name).any():
             yield new.lacks(name), f"ranked without {name}, which the run's triggers have"
-    if new.instrument == "gamma" and "ln_q_gamma" in (*needs.gamma, *needs.gamma_optional):
-        if run.lacks("q_gamma").all():
-            yield ~new.lacks("q_gamma"), "ranked by a q_gamma from the table, where the run's come from its model"
+    uses_q_gamma = "ln_q_gamma" in (*needs.required(new.instrument), *needs.optional(new.instrument))
+    if uses_q_gamma and run.lacks("q_gamma").all():
+        yield ~new.lacks("q_gamma"), "ranked by a q_gamma from the table, where the run's come from its model"
     if needs.maps and len(run):
         uniform = is_uniform(run) | run["out_of_reach"]
         if uniform.all():
