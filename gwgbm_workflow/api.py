@@ -13,7 +13,7 @@ from .core.columns import Array
 from .core.errors import InputError
 from .formats import skymaps
 from .localise.base import MapError
-from .ranking.statistics.custom import Statistic
+from .ranking.statistics import UserStatistic as Statistic
 from .runs.run import Run
 from .search import significance
 from .sources.gamma.photons import likelihood

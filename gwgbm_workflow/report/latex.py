@@ -74,6 +74,11 @@ def number(value: float, form: str = ".3g", mark: str = "") -> str:
     return f"${mark}{digits}$"
 
 
+def stacked(*lines: str) -> str:
+    """Return one cell of a table that holds several lines."""
+    return r"\begin{tabular}{@{}c@{}}" + r" \\ ".join(lines) + r"\end{tabular}"
+
+
 def table(groups: Mapping[str, Mapping[str, Sequence[str]]], caption: str, label: str) -> str:
     """Return a table that spans the page. Its columns come in titled groups, and those that are empty are left out.
 

@@ -100,8 +100,9 @@ def _events(foreground: Table, rows: int, prefix: str) -> str:
     limit, p_value = best["ifar_is_limit"], best["p_value"]
     table: _Columns = {
         "Event": [str(event) for event in best["event"].tolist()],
-        "GW trigger": _texts(best["gw_id"]),
-        "Gamma-ray trigger": _texts(best["gamma_id"]),
+        latex.stacked("GW trigger", "Gamma-ray trigger"): list(
+            map(latex.stacked, _texts(best["gw_id"]), _texts(best["gamma_id"]))
+        ),
         "Merger time (UTC)": [utc_from_gps(time)[:19].replace("T", " ") for time in best["gw_time"].tolist()],
         "IFAR (yr)": _judged(best, best["ifar_yr"], limit),
         "Exclusive IFAR (yr)": _judged(best, best["ifar_exc_yr"], best["ifar_exc_is_limit"]),
