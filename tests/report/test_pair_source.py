@@ -13,6 +13,9 @@ from astropy.cosmology import Planck15, z_at_value
 from ligo.skymap import distance, moc
 from ligo.skymap.io import read_sky_map
 
+from gwgbm_workflow.localise import joint
+from gwgbm_workflow.report import pair_source
+from gwgbm_workflow.sources.galaxies import read_galaxies
 from tests import pages
 from tests.workflows import make, run_nodes
 
@@ -122,3 +125,15 @@ def test_a_changed_table_redoes_the_follow_ups_and_not_the_search(data, tmp_path
     changed = {job.name for job in make(tmp_path / "run", ini).jobs if job.key != before.by_name[job.name].key}
 
     assert "followup" in changed and changed <= {"followup", "page_open_box", "page_closed_box"}
+
+
+@pytest.mark.parametrize(
+    ("row", "warned"), [("197.45,-23.38,40", False), ("197.45,-23.38,90", True), ("205,-18,40", True)]
+)
+def test_a_share_of_one_is_not_believed_of_a_galaxy_that_does_not_fit(data, tmp_path, row, warned):
+    found = joint.combine(data / "gw/skymaps/GW170817_H1L1V1_as_MS181101ab.multiorder.fits", np.ones(12), None)
+    (tmp_path / "g.csv").write_text(f"ra,dec,dist\n{row}\n")
+
+    items = pair_source.host_items(found, read_galaxies(tmp_path / "g.csv"))
+
+    assert any(getattr(item, "warning", False) for item in items) == warned
