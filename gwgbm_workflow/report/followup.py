@@ -139,8 +139,9 @@ def _other_pairs(pair: Pair, foreground: Table) -> list[Item]:
         caption += f" These are the first {open_box.LISTED}."
     if "p_astro" in others and not np.isnan(others["p_astro"]).all():
         caption += " The event's p_astro is that of its loudest pair, which is one of these."
-    table = pair_tables.statistic(others) | {"Gamma-ray trigger": others["gamma_id"].tolist()}
-    table |= pair_tables.significance(others) | pair_tables.properties(pair.search, others)
+    table = pair_tables.statistic(others) | {"dt (s)": pair_tables.cells(others["dt"], "+.2f")}
+    table |= pair_tables.significance(others) | {"Gamma-ray trigger": others["gamma_id"].tolist()}
+    table |= pair_tables.properties(pair.search, others)
     for shared in "Qg", *pair_tables.gw_properties(pair.search, others["gw_row"]):
         del table[shared]
     return [Heading("Other pairs of this event"), pair_tables.grid(table, f"{caption} {pair_tables.TERMS_CAPTION}")]
