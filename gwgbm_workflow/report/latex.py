@@ -90,7 +90,7 @@ def table(groups: Mapping[str, Mapping[str, Sequence[str]]], caption: str, label
     spans = " & ".join(rf"\multicolumn{{{len(own)}}}{{c}}{{{name}}}" for name, own in filled.items())
     rows = (" & ".join(row) + r" \\" for row in zip(*(cells for _, cells in columns), strict=True))
     lines = [
-        *(r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"),
+        *(r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}"),
         *(rf"\begin{{tabular}}{{{'c' * len(columns)}}}", r"\hline"),
         *[spans + r" \\"] * any(filled),
         *(" & ".join(title for title, _ in columns) + r" \\", r"\hline", *rows, r"\hline", r"\end{tabular}"),

@@ -95,7 +95,7 @@ def _background(search: Search, pairs: Table, prefix: str) -> str:
     return _table(groups, f"{prefix}The loudest pairs of the inclusive background.", "background")
 
 
-def _events(foreground: Table, rows: int, prefix: str) -> str:
+def _events(search: Search, foreground: Table, rows: int, prefix: str) -> str:
     best = columns.take(events.leading_pairs(foreground), slice(rows))
     limit, p_value = best["ifar_is_limit"], best["p_value"]
     table: _Columns = {
@@ -108,8 +108,13 @@ def _events(foreground: Table, rows: int, prefix: str) -> str:
         "Exclusive IFAR (yr)": _judged(best, best["ifar_exc_yr"], best["ifar_exc_is_limit"]),
         "p-value": _judged(best, p_value, limit, ".2g", "<"),
         r"$\sigma$": _judged(best, np.where(p_value < 0.5, sigma(p_value), np.nan), limit, ".1f"),
-        r"$p_\mathrm{astro}$": _numbers(best.get("p_astro", np.zeros(0)), ".3f"),
+        r"$p_\mathrm{astro}$": [
+            latex.number(min(value, 0.999), ".3f", ">" * (value > 0.999))
+            for value in best.get("p_astro", np.zeros(0)).tolist()
+        ],
     }
+    if not search.settings.statistic.exclusive_ifar_is_calibrated:
+        del table["Exclusive IFAR (yr)"]
     return _table({"": table}, f"{prefix}The most significant events, each by its best pair. {_LIMITS}", "events")
 
 
@@ -124,11 +129,13 @@ def _sensitivity(measured: Sensitivity, prefix: str) -> str:
     table: _Columns = {"Method": list(map(latex.text, measured.ifar_yr))}
     for ifar_yr in np.unique(volumes["ifar_yr"])[::-2][:4][::-1].tolist():
         at = columns.take(volumes, volumes["ifar_yr"] == ifar_yr)
-        values = zip(_numbers(at["volume_mpc3"] / 1e6), _numbers(at["volume_error_mpc3"] / 1e6, ".2g"), strict=True)
+        errors = at["volume_error_mpc3"] / 1e6
+        form = f".{max(0, 1 - math.floor(math.log10(errors.max() or 1)))}f"
+        values = zip(_numbers(at["volume_mpc3"] / 1e6, form), _numbers(errors, form), strict=True)
         table[rf"IFAR $\geq$ {latex.number(ifar_yr)} yr"] = [rf"{volume} $\pm$ {error}" for volume, error in values]
     caption = (
         rf"{prefix}Sensitive volumes in $10^6\,\mathrm{{Mpc}}^3$, averaged over the GW live time, with Monte Carlo "
-        f"errors. {latex.text(measured.notes[0])}"
+        f"errors. An injection is not in the background, so its IFAR is an exclusive one. {latex.text(measured.notes[0])}"
     )
     if GW_ONLY in measured.ifar_yr:
         caption += f" {GW_ONLY} is the GW search alone, which also counts mergers whose bursts are not seen."
@@ -139,7 +146,7 @@ def tables(search: Search, results: Results, measured: Sensitivity | None, rows:
     """Return the text of each table's file, by its name. A ``label`` begins every caption."""
     prefix = f"{latex.text(label.rstrip('. '))}. " if label else ""
     found = {
-        "events": _events(results.foreground, rows, prefix),
+        "events": _events(search, results.foreground, rows, prefix),
         "foreground": _foreground(search, columns.take(results.foreground, slice(rows)), prefix),
         "background": _background(search, columns.take(results.background, slice(rows)), prefix),
         "search": _search(search, results, prefix),

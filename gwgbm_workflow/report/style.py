@@ -8,7 +8,6 @@ import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY = COLOURS = (
@@ -58,15 +57,14 @@ def add_label(figure: Figure, label: str) -> None:
     """Put a run's label into a new strip at the top of a figure that will be seen apart from its page."""
     if not (lines := textwrap.wrap(label, _LABEL_CHARACTERS, max_lines=3)):
         return
+    figure.draw_without_rendering()  # the layout is settled first, and then kept
+    figure.set_layout_engine("none")
     points, height = 0.85 * matplotlib.rcParams["font.size"], figure.get_figheight()
     figure.set_figheight(height + (1.25 * len(lines) + 0.3) * points / 72)
     kept = height / figure.get_figheight()
-    if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
-        engine.set(rect=(0, 0, 1, kept))
-    else:
-        for axes in figure.axes:
-            left, bottom, width, own_height = axes.get_position(original=True).bounds
-            axes.set_position((left, bottom * kept, width, own_height * kept))
+    for axes in figure.axes:
+        left, bottom, width, own_height = axes.get_position(original=True).bounds
+        axes.set_position((left, bottom * kept, width, own_height * kept))
     for legend in figure.legends:
         legend.set_bbox_to_anchor((0, 0, 1, kept), figure.transFigure)
     for text in figure.texts:

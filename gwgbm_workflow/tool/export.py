@@ -1,6 +1,7 @@
 """Write what a paper needs of a run whose box is open: vector figures, LaTeX tables, and a release of its data."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from ..core.options import whole
@@ -28,6 +29,7 @@ def main(argv: list[str] | None = None) -> None:
 
     folder = Folder(args.folder)
     folder.check_open("an export")
+    warnings.filterwarnings("ignore", "reproject.healpix.utils is a private module")  # ligo.skymap's own import
     from ..runs import export
 
     for sentence in export.write(Stored(folder), args.output_dir, args.rows, args.events, not args.no_label):

@@ -40,4 +40,6 @@ def test_plots_fit_their_size(run, size, inches):
 
         assert {"rate", "volume_time", "terms", "waterfall", "light_curve_by_energy"} < set(figures)
         assert {figure.get_figwidth() for figure in figures.values()} == {inches}
+        for figure in list(figures.values())[:: 1 if inches < 6 else 5]:
+            style.add_label(figure, "Simulated data, " * 6)
         assert {name: faults for name, figure in figures.items() if (faults := layout_faults(figure))} == {}
