@@ -135,7 +135,8 @@ def _sensitivity(measured: Sensitivity, prefix: str) -> str:
         table[rf"IFAR $\geq$ {latex.number(ifar_yr)} yr"] = [rf"{volume} $\pm$ {error}" for volume, error in values]
     caption = (
         rf"{prefix}Sensitive volumes in $10^6\,\mathrm{{Mpc}}^3$, averaged over the GW live time, with Monte Carlo "
-        f"errors. An injection is not in the background, so its IFAR is an exclusive one. {latex.text(measured.notes[0])}"
+        "errors. An injection is not in the background, so its IFAR is an exclusive one. "
+        + latex.text(measured.notes[0])
     )
     if GW_ONLY in measured.ifar_yr:
         caption += f" {GW_ONLY} is the GW search alone, which also counts mergers whose bursts are not seen."
