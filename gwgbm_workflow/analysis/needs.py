@@ -13,7 +13,7 @@ _REMEDIES = {
     "ln_q_g": "Give the column log_bci in the table of [workflow-gw] triggers, or maps with LOGBCI in their header "
     "(a Qg model needs log_bsn or LOGBSN too).",
     "ln_q_gamma": "Give training data or a model-file in [qgamma_kde], or the column q_gamma in the table of "
-    "[workflow-gamma] triggers.",
+    "[workflow-gamma] triggers. A model needs each trigger's duration and llr.",
     "earth_radius_deg": "Give the Earth's position in the columns earth_ra_deg, earth_dec_deg and earth_radius_deg, in "
     "the maps' headers (GEO_RA, GEO_DEC) or by [workflow-gamma] position-history; or set sky-overlap = all-sky.",
 }

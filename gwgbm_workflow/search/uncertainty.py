@@ -56,7 +56,8 @@ def of_slides(search: Search, loudest: Table, near: Table, total: float, count: 
     """
     known, shared, alone = _growth(search, loudest)
     spread = shared + alone
-    if columns.length(near) and total > 1.01 * known.max(initial=0):
+    is_beyond = total > 1.01 * known.max(initial=0) and (count > known.max(initial=0)).any()
+    if columns.length(near) and is_beyond:
         sample, shared, alone = _growth(search, near)
         scale = total / sample[-1] if sample[-1] else 0
         used = (np.arange(len(sample)) >= min(_FEWEST_NEAR, len(sample) - 1)) & (scale * sample > known.max(initial=0))

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import io
 import os
 import signal
 import sys
@@ -84,6 +85,8 @@ def reports_input_errors(main: Main) -> Callable[..., None]:
 
     @functools.wraps(main)
     def guarded(argv: list[str] | None = None) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal's encoding may lack a letter of a user's id
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             installed.check_job(main.__module__)
             try:

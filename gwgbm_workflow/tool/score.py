@@ -5,6 +5,7 @@ It prints CSV with the columns of foreground.csv, and on stderr what makes a tri
 
 import argparse
 import contextlib
+import io
 import sys
 from pathlib import Path
 
@@ -39,4 +40,6 @@ def main(argv: list[str] | None = None) -> None:
         maps = scoring.write_maps(ranking, found, args.output_dir, "gwgbm_score") if args.output_dir else []
         for sentence in *found.notes, *maps:
             print(printable(sentence))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # as foreground.csv is, whatever the locale
     results.print_csv(sys.stdout, found.pairs, results.FOREGROUND_COLUMNS)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import shutil
 from dataclasses import replace
 
@@ -70,6 +71,13 @@ def test_a_runs_own_pair_gets_exactly_its_own_row(case, folder, tmp_path):
 
     assert result.stdout.splitlines() == (folder / "results/open_box/foreground.csv").read_text().splitlines()[:2]
     assert "unlike" not in result.stderr
+
+
+def test_the_output_is_utf_8_in_any_locale(case, folder, tmp_path):
+    tables, plain = loud_pair(case, tmp_path, gw={"id": "\u00e9\u03b3"}), os.environ | {"PYTHONIOENCODING": "ascii"}
+
+    flags = "--gw-triggers", tables / "gw.csv", "--gamma-triggers", tables / "gamma.csv"
+    assert "\n\u00e9\u03b3,B-loud," in run("score", folder, *flags, env=plain, encoding="utf-8").stdout
 
 
 @pytest.mark.parametrize(
