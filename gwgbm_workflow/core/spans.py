@@ -18,8 +18,8 @@ SECOND = 1_000_000
 DAY_S = 86_400
 JULIAN_YEAR_S = 31_557_600.0
 DAYS_PER_YEAR = JULIAN_YEAR_S / DAY_S
-WHOLE_US = (0, 2**62)
-ALL_TIME: Spans = np.array([WHOLE_US])
+ALL_TIME: Spans = np.array([[0, 2**62]])
+WHOLE_US = (0, int(ALL_TIME[0, 1]))
 
 
 def microseconds(time_s: ArrayLike) -> Array:

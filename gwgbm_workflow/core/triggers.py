@@ -52,6 +52,15 @@ CONTEXT = "is_context"
 """A column that marks another block's triggers, which are there only because they can displace this block's."""
 
 
+def plain_name(column: str) -> str:
+    """Return what all spellings of a column's name have in common.
+
+    >>> plain_name("H1_snr"), plain_name("Latency (s)"), plain_name("latency__s")
+    ('h1_snr', 'latency_s', 'latency_s')
+    """
+    return re.sub(r"[\W_]+", "_", column.lower(), flags=re.ASCII).strip("_")
+
+
 def attributed(name: str, sentence: str) -> str:
     """Return a note or an error about the source ``name``, so that it says which source that is.
 
@@ -159,9 +168,13 @@ class TriggerSet:
         """Return one trigger as plain Python values."""
         return {name: column[index].item() for name, column in self.table.items()}
 
+    def key_of(self, name: str) -> str:
+        """Return the key of the column whose ``plain_name`` is given, or the name itself if there is none."""
+        return name if name in self.table else next((key for key in self.table if plain_name(key) == name), name)
+
     def lacks(self, name: str) -> Array:
         """Say of each trigger whether it has no value in a column, which need not exist."""
-        if name not in self.table:
+        if (name := self.key_of(name)) not in self.table:
             return np.ones(len(self), bool)
         return self[name] == "" if self[name].dtype.kind == "U" else np.isnan(self[name])
 

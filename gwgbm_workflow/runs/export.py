@@ -34,6 +34,8 @@ def _checksums(folder: Path) -> str:
 
 def _check_replaceable(folder: Path) -> None:
     """An earlier export is replaced, unless the user has changed it."""
+    if Path.cwd().is_relative_to(folder):
+        raise InputError(f"{folder}: would be replaced, and you are working in it. Give a folder below it.")
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return
     listed = folder / _CHECKSUMS

@@ -109,6 +109,10 @@ class Folder:
         return [localiser_check.read(path) for job in jobs for path in self._files(job, "--output-file")]
 
     @property
+    def zero_lag_files(self) -> list[Path]:
+        return self._outputs([box.ZERO_LAG], "--output-file")
+
+    @property
     def skies_files(self) -> list[Path]:
         return self._outputs(["search_photons"], "--output-skies-file")
 

@@ -1,18 +1,21 @@
 """A run's pairs under one ranking: as its nodes stored them, or ranked again in memory by the same functions."""
 
+import os
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
 
 from ..analysis import from_store, guards, pairs, rates, sensitivity, weigh
 from ..core import spans
+from ..core.columns import Table
 from ..core.errors import InputError
 from ..options.injections import SECTION as INJECTIONS
 from ..ranking.statistics import Statistic
 from ..search.background import Background
-from ..search.pairs import zero_lag
+from ..search.pairs import NO_PAIRS, zero_lag
 from ..search.sensitivity import Sensitivity
 from ..search.settings import Search, Settings
+from ..search.significance import with_zero_lag
 from ..store import chunks, injections, results, search_file
 from ..store.results import Results
 from ..store.search_file import SearchFile
@@ -40,6 +43,17 @@ class Ranking(ABC):
     @abstractmethod
     def _results(self) -> Results: ...
 
+    @property
+    @abstractmethod
+    def _zero_lag(self) -> Table:
+        """The unshifted pairs, before a continuous background's clustering."""
+
+    def whole_background(self) -> Background:
+        """Return the background as candidates meet it. A continuous one holds zero lag too, once that may be seen."""
+        if not (self.background.peaks and self.folder.is_open):
+            return self.background
+        return with_zero_lag(self.search, self.background, self._zero_lag)
+
     def results(self, what: str) -> Results:
         """Return all that depends on zero lag, for the sake of ``what``. There is no other way to it."""
         self.folder.check_open(what)
@@ -49,8 +63,15 @@ class Ranking(ABC):
 class Stored(Ranking):
     def __init__(self, folder: Folder) -> None:
         self.folder, self.config = folder, folder.config
-        source = search_file.read(folder.search_file, statistic_files=folder.statistic_files)
-        self.search, self.background = source.search, chunks.read_background(folder.background_file, source)
+        self._source = search_file.read(folder.search_file, statistic_files=folder.statistic_files)
+        self.search, self.background = self._source.search, chunks.read_background(folder.background_file, self._source)
+
+    @cached_property
+    def _zero_lag(self) -> Table:
+        """Only the folder's owner can read the pairs that lost their cluster. They add little to the winners."""
+        if all(os.access(path, os.R_OK) for path in self.folder.zero_lag_files):
+            return chunks.read_zero_lag(self.folder.zero_lag_files, self._source)
+        return {name: self._results.foreground[name] for name in NO_PAIRS}
 
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
@@ -141,10 +162,13 @@ class Reranked(Ranking):
         return [*_gathered_warnings(self), *notes, *localiser_check.warnings(self.folder.localiser_checks)]
 
     @cached_property
+    def _zero_lag(self) -> Table:
+        return zero_lag(self.search, self._maps, spans.WHOLE_US)
+
+    @cached_property
     def _results(self) -> Results:
         self.folder.check_unchanged()
-        search, maps, slid = self.search, self._maps, self.background
-        unshifted = zero_lag(search, maps, spans.WHOLE_US)
+        search, maps, slid, unshifted = self.search, self._maps, self.background, self._zero_lag
         plan = pairs.removal_plan(search, unshifted, slid, self.config)
         found = pairs.results(
             search, unshifted, slid, plan, pairs.exclusive_background(search, maps, spans.WHOLE_US, plan)

@@ -54,6 +54,7 @@ def _as_file(table: Any, name: str) -> Iterator[Path]:
         yield Path(table)
         return
     from astropy.table import Table
+    from astropy.time import Time
 
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, f"{name}.ecsv")
@@ -62,6 +63,8 @@ def _as_file(table: Any, name: str) -> Iterator[Path]:
             for column in (column for column in copy.colnames if column.strip().lower() == "skymap"):
                 cells = copy[column].tolist()
                 copy[column] = np.array([os.path.abspath(os.path.expanduser(c)) if c else "" for c in cells], str)
+            for times in (column for column in copy.itercols() if isinstance(column, Time)):
+                times.precision = 9  # dates are written with three decimals by default
             copy.meta.clear()
             copy.write(path)
         except (TypeError, ValueError) as error:

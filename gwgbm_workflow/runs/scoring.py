@@ -33,12 +33,17 @@ def scores(ranking: Ranking, gw_table: Path, gamma_table: Path, source_names: Ma
     sources = {instrument: _source(ranking, instrument, source_names[instrument]) for instrument in TITLES}
     reference = Reference(
         ranking.search,
-        ranking.background,
+        ranking.whole_background(),
         ranking.folder.inputs,
         sources,
         lambda: ranking.results("scoring the run's own triggers").foreground,
     )
     found = score(reference, gw_table, gamma_table)
+    if ranking.background.peaks and not ranking.folder.is_open:
+        found.notes.append(
+            "The box is closed, so the run's zero-lag pairs are left out of its continuous background. If some are "
+            "loud, these IFARs will be shorter once it is open."
+        )
     if count := len(ranking.warnings):
         found.notes.append(f"The run has warnings of its own, which hold here too: see the {count} in {SUMMARY_FILE}.")
     return found

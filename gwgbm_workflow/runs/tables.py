@@ -9,7 +9,7 @@ import numpy as np
 from ..core import columns
 from ..core.columns import Array, Table
 from ..core.spans import SECOND
-from ..core.triggers import EARTH_COLUMNS, INTERNAL_COLUMNS, TriggerSet
+from ..core.triggers import COLUMNS, EARTH_COLUMNS, INTERNAL_COLUMNS, TriggerSet
 from ..search.background import Background
 from ..search.pairs import describe
 from ..search.settings import Search
@@ -61,6 +61,10 @@ def blind_background(search: Search, background: Background) -> Table:
     return {name: column for name, column in pairs.items() if name not in _GIVES_AWAY}
 
 
+def _may_be_times(column: Array) -> bool:
+    return column.dtype.kind in "iuf" and bool((column > _LEAST_TIME).any())
+
+
 def triggers(found: TriggerSet, is_open: bool) -> Table:
     """Return the columns in which some trigger has a value. A closed box keeps back all that could tell a time."""
     table = {"id": found["id"], "gps_time": found["time_us"] / SECOND}
@@ -69,7 +73,7 @@ def triggers(found: TriggerSet, is_open: bool) -> Table:
         return table
     numbers = _aliases(found)
     for name, column in list(table.items()):
-        is_time = column.dtype.kind in "if" and np.abs(column.astype(float)).min(initial=np.inf) > _LEAST_TIME
+        is_time = name not in COLUMNS[found.instrument] and _may_be_times(column)
         if is_time or name in EARTH_COLUMNS or (column.dtype.kind == "U" and name not in _HARMLESS_TEXT):
             del table[name]
     return columns.take({"id": _alias_ids(numbers)} | table, np.argsort(numbers))

@@ -136,7 +136,9 @@ def test_the_release_is_the_runs_data_with_every_column_described(run, export):
     assert r"Simulated \[x\]\\input" in (export / "README.md").read_text()
 
 
-def test_it_replaces_only_its_own_unchanged_output_and_needs_an_open_box(run, export, tmp_path, capsys):
+def test_it_replaces_only_its_own_unchanged_output_and_needs_an_open_box(run, export, tmp_path, capsys, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
     edited, closed = shutil.copytree(export, tmp_path / "edited"), shutil.copytree(run, tmp_path / "closed")
     (edited / "tables/events.tex").write_text("my own")
     (closed / box.OPENED).unlink()
@@ -144,6 +146,7 @@ def test_it_replaces_only_its_own_unchanged_output_and_needs_an_open_box(run, ex
     for folder, output, words in (
         (run, edited, "other than an unchanged export"),
         (run, run, "other than an unchanged export"),
+        (run, ".", "you are working in it"),
         (closed, tmp_path / "new", "the box is closed"),
     ):
         with pytest.raises(SystemExit):

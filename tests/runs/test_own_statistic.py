@@ -2,12 +2,14 @@
 
 import math
 import statistics
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 from gwgbm_workflow import api
+from gwgbm_workflow.core.triggers import TriggerSet
+from gwgbm_workflow.ranking.statistics import Own
 from gwgbm_workflow.search.injections import SIMULATED_COLUMNS
 from gwgbm_workflow.store import injections
 from tests import brute_force, cases, pages, small, workflows
@@ -234,6 +236,23 @@ def test_a_weight_that_would_mislead_is_refused(run, weight, term, words):
         run.rerank(Faulty)
 
 
+def test_a_column_is_found_in_any_letter_case_and_a_dataclass_has_no_description():
+    @dataclass
+    class Hanford(api.Statistic):
+        scale: float = 2
+        gw_optional = ("H1_snr",)
+
+        def gw_weight(self, triggers):
+            return self.scale * np.nan_to_num(triggers["H1_snr"])
+
+        gamma_weight = gw_weight
+
+    triggers = TriggerSet.of("gw", {"time_us": np.arange(2), "H1_snr": np.array([4, np.nan])})
+
+    assert Own.of(Hanford).gw_weight(triggers).tolist() == [8, 0]
+    assert Own.of(Hanford).description == ""
+
+
 def test_an_instance_keeps_its_values_and_cannot_change_the_triggers(run):
     class Scaled(api.Statistic):
         gamma_columns, gw_optional, uses_sky, uses_delay = ("llr",), ("absent",), False, False
@@ -255,4 +274,5 @@ def test_an_instance_keeps_its_values_and_cannot_change_the_triggers(run):
 
     for background in first.background, first.rerank(cluster=True).background:
         assert background["ln_stat"].tolist() == pytest.approx((1 + 2 * background["llr"]).tolist())
+    assert "optional column absent, which no GW trigger has" in " ".join(first.summary["warnings"])
     assert first.gamma_triggers["llr"].tolist() == run.gamma_triggers["llr"].tolist()

@@ -1,6 +1,7 @@
 """``api.Run``: its tables, its closed box, and reranking against a plain loop and against whole workflows."""
 
 import shutil
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -19,7 +20,8 @@ SLIDES = ["workflow-gamma:nside:8", "workflow-slides:max-shift:2100"]
 
 @pytest.fixture(scope="module")
 def case():
-    return cases.with_floors(cases.with_signal(cases.awkward(seed=4), "loud", cases.T0 + 3700 * US, 100, 20))
+    plain = cases.with_floors(cases.with_signal(cases.awkward(seed=4), "loud", cases.T0 + 3700 * US, 100, 20))
+    return replace(plain, gw=[row | {"H1_time": row["t"] / US if n % 5 else ""} for n, row in enumerate(plain.gw)])
 
 
 @pytest.fixture(scope="module")

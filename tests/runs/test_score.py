@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy.table import Table
+from astropy.time import Time
 
 from gwgbm_workflow import api
 from gwgbm_workflow.store import results
 from gwgbm_workflow.workflow.graph import box
-from tests import brute_force, cases, workflows
+from tests import brute_force, cases, manual, workflows
 from tests.brute_force import US
 from tests.support import call, run
 
@@ -138,6 +139,68 @@ def test_a_copy_of_a_pair_a_day_later_is_ranked_like_it(case, ini, background, t
     assert "Warning" not in said
 
 
+def test_louder_zero_lag_pairs_count_against_a_new_one_in_a_continuous_background(case, ini, tmp_path, capsys):
+    folder = tmp_path / "run"
+    workflows.make_and_run(folder, ini, overrides=["workflow-slides:background:continuous", "coinc:cluster:yes"])
+    quieter = loud_pair(case, tmp_path / "new", gamma={"q_gamma": 0.5})
+
+    (closed,), said = score(capsys, folder, quieter)
+    box.open_box(folder)
+    (opened,), _ = score(capsys, folder, quieter)
+
+    # Over this range of shifts the triangle keeps the run's own pair above the new one.
+    share = 1 - np.exp(float(opened["ln_stat"]) - float(written(folder)[0]["ln_stat"])) * (1 - 2 / 30)
+    assert float(opened["n_louder"]) - float(closed["n_louder"]) == pytest.approx(share, rel=1e-3)
+    assert "zero-lag pairs are left out" in said
+
+
+def test_a_rounded_time_is_still_the_runs_own(case, folder, tmp_path, capsys):
+    assert score(capsys, folder, loud_pair(case, tmp_path, later_us=400))[0] == written(folder)[:1]
+
+    gw, gamma = Table.read(tmp_path / "gw.csv"), Table.read(tmp_path / "gamma.csv")
+    gw["skymap"], gamma["skymap"] = ([str(tmp_path / table["skymap"][0])] for table in (gw, gamma))
+    gw["utc"] = Time(Time(gw.columns.pop("gps_time") + 5, format="gps"), format="isot", scale="utc")
+    assert api.Run.open(folder).score(gw, gamma)["dt"][0] == pytest.approx(-3, abs=2e-6)
+
+
+def test_a_column_of_ones_own_is_read_as_the_runs_was(case, tmp_path):
+    class Flagged(api.Statistic):
+        gw_columns = ("DQ", "latency (s)")
+        uses_sky = uses_delay = False
+
+        def gw_weight(self, triggers):
+            return triggers["latency (s)"] - 5.0 * (triggers["DQ"] == "01")
+
+        def gamma_weight(self, triggers):
+            return 0
+
+    flagged = replace(case, gw=[row | {"DQ": "bad" if n else "01", "Latency (s)": 2} for n, row in enumerate(case.gw)])
+    ranked = api.Run.open(finished(tmp_path / "run", flagged.write(tmp_path / "data"), brute_force.Options()))
+    ranked, new = ranked.rerank(Flagged), loud_pair(flagged, tmp_path / "new", gw={"DQ": "01"})
+
+    assert ranked.score(new / "gw.csv", new / "gamma.csv")["ln_stat"].tolist() == [-3]
+    gw = Table.read(new / "gw.csv")
+    gw["Latency (s)"].unit = "ms"
+    with pytest.warns(UserWarning, match="A column of your own is never converted"):
+        ranked.score(gw, new / "gamma.csv")
+
+
+def test_a_statistic_that_has_changed_since_its_background_is_refused(case, folder, tmp_path):
+    class Drifting(api.Statistic):
+        def gw_weight(self, triggers):
+            return offset
+
+        def gamma_weight(self, triggers):
+            return 0
+
+    offset = 0
+    ranked, new = api.Run.open(folder).rerank(Drifting), loud_pair(case, tmp_path)
+    offset = 12
+
+    with pytest.raises(api.InputError, match="no longer gives the run's GW triggers the weights"):
+        ranked.score(new / "gw.csv", new / "gamma.csv")
+
+
 def test_a_new_pair_of_real_maps_gets_a_joint_map_that_finds_its_host(data, folder, tmp_path):
     from astropy.coordinates import SkyCoord
     from ligo.skymap.io import read_sky_map
@@ -215,9 +278,9 @@ def test_a_closed_box_scores_new_pairs_and_not_its_own(case, folder, tmp_path, c
     new = loud_pair(case, tmp_path / "new")
 
     assert score(capsys, closed, new)[0] == score(capsys, folder, new)[0]
-    for gamma in {}, {"llr": 81}:
+    for later_us, gamma in (0, {}), (0, {"llr": 81}), (-250_000, {}):
         with pytest.raises(SystemExit):
-            score(capsys, closed, loud_pair(case, tmp_path / "own", 0, gamma=gamma))
+            score(capsys, closed, loud_pair(case, tmp_path / "own", later_us, gamma=gamma))
         assert "the box is closed" in capsys.readouterr().err
 
 
@@ -274,6 +337,10 @@ def test_with_several_sources_a_report_stands_for_its_event(case, tmp_path, caps
     ]
 
     (new,), said = score(capsys, folder, loud_pair(case, tmp_path / "new"), "--gamma-source", "bat")
+    (tmp_path / "mine.py").write_text(manual.blocks("notebook.md", "python")[1])
+    with pytest.warns(UserWarning, match="reports of"):
+        mine = api.Run.open(folder).rerank(f"{tmp_path}/mine.py:Short")
+        assert len(mine.score(tmp_path / "new/gw.csv", tmp_path / "new/gamma.csv")) == 1
     assert (new["gamma_sources"], float(new["gw_ifar_yr"])) == ("bat", pytest.approx(100 / 3))
     assert "weighed as reports of bat alone" in said
     with pytest.raises(SystemExit):

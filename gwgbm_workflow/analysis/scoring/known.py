@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...core.columns import Array
+from ...core.spans import SECOND
 from ...core.triggers import POSITION_COLUMNS, TriggerSet
 from ...search.settings import Search
 from ...store import triggers as stored
 
 NEW, CHANGED = -1, -2
-"""In the place of a row: the search has no trigger at this time, or has one with other values."""
-_NOT_MEASURED = ("id", "catalogue", "followed_up", "out_of_reach")
+"""In the place of a row: the search has no trigger near this time, or has one with other values."""
+_SAME_US = 1000
+_NEAR_US = SECOND
+"""A time may have been rounded to the millisecond, or to the second."""
+_NOT_MEASURED = ("id", "time_us", "catalogue", "followed_up", "out_of_reach")
 _OF_THE_MAP = ("skymap", *POSITION_COLUMNS, "tail_sigma_deg", "tail_share")
 _PRINTED_DIGITS = 1e-6
 
@@ -57,13 +61,14 @@ def rows_in(search: Search, given: TriggerSet, block_files: Sequence[Path]) -> A
     """
     rows = np.full(len(given), NEW)
     for path in block_files:
-        if not len(near := np.flatnonzero(np.isin(given["time_us"], stored.times_us(path, given.instrument)))):
+        time_us = stored.times_us(path, given.instrument)
+        first, stop = (np.searchsorted(time_us, given["time_us"] + side * _NEAR_US) for side in (-1, 1))
+        if not len(near := np.flatnonzero((stop > first) & (rows < 0))):
             continue
         block = stored.read(path, given.instrument)
-        for row in near[rows[near] < 0]:
-            trigger = given.row(row)
-            at_time = range(*np.searchsorted(block["time_us"], [trigger["time_us"], trigger["time_us"] + 1]))
-            same = [report for report in map(block.row, at_time) if _agrees(trigger, report)]
-            same.sort(key=lambda report: report["id"] != trigger["id"])
+        for row in near:
+            trigger, reports = given.row(row), map(block.row, range(first[row], stop[row]))
+            same = [r for r in reports if abs(r["time_us"] - trigger["time_us"]) <= _SAME_US and _agrees(trigger, r)]
+            same.sort(key=lambda report: (report["id"] != trigger["id"], abs(report["time_us"] - trigger["time_us"])))
             rows[row] = _search_row(search, block, same[0]) if same else CHANGED
     return rows

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...core import spans
 from ...core.options import Configured
-from ...core.triggers import TITLES, TriggerSet
+from ...core.triggers import TITLES, TriggerSet, plain_name
 from ...options import Values
+from ...search.settings import Search
 from ...sources import missing_maps, time_checks
 from ...sources.gamma.base import cut_llr, cut_templates
 from ...sources.gamma.table import GammaTable
@@ -49,6 +50,28 @@ def read(table: GwTable | GammaTable, window_s: float, name: str) -> TriggerSet:
     if isinstance(table, GammaTable):
         found = table.with_maps(found, _present(table["maps"]))
     return replace(found, name=name, segments=spans.ALL_TIME).with_columns(**{GIVEN_ROW: np.arange(len(found))})
+
+
+def with_own_columns_settled(found: TriggerSet, table: GwTable | GammaTable, search: Search) -> TriggerSet:
+    """Read the columns that only a user's statistic knows as the run's were, and warn of any unit that they declare.
+
+    A column is text if any of its cells is, so a few new rows of one that is text in the run may look like numbers.
+    """
+    ((opened, in_file_order),) = table.opened
+    run, needs = search.gw if found.instrument == "gw" else search.gamma, search.settings.statistic.needs
+    listed = {*needs.required(found.instrument), *needs.optional(found.instrument)}
+    row_of = {name: row for row, name in enumerate(in_file_order["id"].tolist())}
+    for heading in set(opened.table.names) - set(table.layout.readable):
+        for name in listed & {plain_name(heading), f"table_{plain_name(heading)}"}:
+            if not run.lacks(name).all() and run[run.key_of(name)].dtype.kind == "U":
+                cells = opened.table.text(heading, empty_ok=True)[[row_of[each] for each in found["id"].tolist()]]
+                found = found.with_columns(**{found.key_of(name): cells})
+            elif unit := opened.table.column(heading).unit:
+                found = found.noted(
+                    f"Warning: {found.source} gives {heading} in {unit}. A column of your own is never converted, so "
+                    "check that the run's table has it in that unit too."
+                )
+    return found
 
 
 def named(found: TriggerSet) -> str:

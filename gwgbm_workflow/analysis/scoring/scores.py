@@ -124,7 +124,8 @@ def score(reference: Reference, gw_table: Path, gamma_table: Path) -> Scores:
         name, config = reference.sources[instrument]
         tables.append(reading.source(instrument, path, config))
         window_s = max(settings.before_us, settings.after_us) / SECOND
-        given.append(reading.read(tables[-1], window_s, name))
+        found = reading.read(tables[-1], window_s, name)
+        given.append(reading.with_own_columns_settled(found, tables[-1], search))
         notes += given[-1].notes + [f"Left out of {path} as {why}: {n:,}." for why, n in given[-1].dropped.items()]
 
     paired, own_rows = np.array(_in_window(search, *given)), []
@@ -142,7 +143,7 @@ def score(reference: Reference, gw_table: Path, gamma_table: Path) -> Scores:
         lists.append(kept)
         notes += cut
         if len(changed := found.take(np.unique(rows[in_search == known.CHANGED]))):
-            notes.append(f"Scored as new, since the run has other values at the same time: {reading.named(changed)}.")
+            notes.append(f"Scored as new, since the run has other values within a second: {reading.named(changed)}.")
     new, new_pairs = _new_pairs(reference, lists, tables[-1].config, paired[:, left])
     if new and columns.length(new_pairs):
         for found in new.gw.take(np.unique(new_pairs["gw_row"])), new.gamma.take(np.unique(new_pairs["gamma_row"])):

@@ -47,7 +47,8 @@ class Statistic:
     def fit(self, gw: Mapping[str, Array], gamma: Mapping[str, Array]) -> None:
         """Keep on ``self`` what the weights need to know of the whole lists, such as a median. This is optional.
 
-        It is called on a copy, before any weight. Never compare the two lists' times here: that looks at zero lag.
+        It is called on a copy, before any weight, and must give the same each time. Never compare the two lists'
+        times here: that looks at zero lag.
 
         Args:
             gw: The listed columns of the run's GW triggers, after the cuts.

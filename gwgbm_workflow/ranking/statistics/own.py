@@ -7,7 +7,6 @@ that the command line names or from the caller, so that opening a result never r
 import copy
 import functools
 import inspect
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,13 +18,14 @@ from ...core import columns
 from ...core.columns import Array
 from ...core.errors import InputError
 from ...core.spans import SECOND
-from ...core.triggers import INTERNAL_COLUMNS, TITLES, TriggerSet
+from ...core.triggers import INTERNAL_COLUMNS, TITLES, TriggerSet, plain_name
 from . import custom, own_code
 from .base import Needs, Statistic
 
 STORED_AS = "own_statistic"
 """The key of the description among a search's settings."""
 _TIME = "gps_time"
+_CHECKED = 1000
 
 
 def _our_name(column: str) -> str:
@@ -34,7 +34,7 @@ def _our_name(column: str) -> str:
     >>> _our_name("Chi2 (reduced)"), _our_name("gps_time"), _our_name("weight")
     ('chi2_reduced', 'time_us', 'table_weight')
     """
-    name = re.sub(r"\W+", "_", column.lower(), flags=re.ASCII).strip("_")
+    name = plain_name(column)
     return {_TIME: "time_us"}.get(name, f"table_{name}" if name in INTERNAL_COLUMNS else name)
 
 
@@ -50,24 +50,47 @@ def _overrides(code: custom.Statistic, method: str) -> bool:
     return getattr(type(code), method) is not getattr(custom.Statistic, method)
 
 
+def _description(kind: type) -> str:
+    """Return the first paragraph of a class's docstring, unless a dataclass has put its signature there."""
+    text = " ".join(inspect.cleandoc(kind.__doc__ or "").partition("\n\n")[0].split())
+    return "" if text.startswith(f"{kind.__name__}(") else text
+
+
+def _are_close(weight: Array, other: Array) -> bool:
+    return np.allclose(weight, other, rtol=1e-5, atol=1e-6, equal_nan=True)
+
+
 class _Unlisted(KeyError):
     def __str__(self) -> str:
         return str(self.args[0])
 
 
 class _Columns(Mapping[str, Array]):
-    """The columns that a statistic lists. Each is a copy, so that it cannot change the triggers."""
+    """The columns that a statistic lists. Each is a copy, so that it cannot change the triggers.
 
-    def __init__(self, triggers: TriggerSet, needs: Needs) -> None:
-        self._triggers, instrument = triggers, triggers.instrument
+    ``run`` holds the triggers that it was fitted to. A column that is text there must be text here, since "1" is not 1.
+    """
+
+    def __init__(self, triggers: TriggerSet, needs: Needs, run: TriggerSet | None = None) -> None:
+        self._triggers, self._run, instrument = triggers, triggers if run is None else run, triggers.instrument
         self._names = [*needs.required(instrument), *needs.optional(instrument)]
 
     def __getitem__(self, column: str) -> Array:
+        triggers, run = self._triggers, self._run
         if (name := _our_name(column)) not in self._names:
-            raise _Unlisted(f"it reads {column!r}, which is not among its {self._triggers.instrument}_columns")
+            raise _Unlisted(f"it reads {column!r}, which is not among its {triggers.instrument}_columns")
         if name == "time_us":
-            return self._triggers[name] / SECOND
-        return self._triggers.table.get(name, columns.blank(float, len(self._triggers))).copy()
+            return triggers[name] / SECOND
+        usual = run.table.get(run.key_of(name), np.zeros(0))
+        if triggers.lacks(name).all():
+            return columns.blank(usual.dtype, len(triggers))
+        values = triggers[triggers.key_of(name)]
+        if (values.dtype.kind == "U") != (usual.dtype.kind == "U") and not run.lacks(name).all():
+            raise InputError(
+                f"The column {column} holds text for the run's {TITLES[triggers.instrument]} triggers and numbers for "
+                "the new or injected ones, or the reverse. Write it alike in all tables."
+            )
+        return values.copy()
 
     def __iter__(self) -> Iterator[str]:
         return (_TIME if name == "time_us" else name for name in self._names)
@@ -86,6 +109,8 @@ class Own(Statistic):
     """The SHA-256 of its file; empty for a class that was handed over in Python."""
     code: Callable[[], custom.Statistic] | None = field(default=None, compare=False, repr=False)
     fitted: custom.Statistic | None = field(default=None, compare=False, repr=False)
+    run: Mapping[str, TriggerSet] = field(default_factory=dict, compare=False, repr=False)
+    """By instrument, the triggers that it was fitted to."""
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -114,10 +139,9 @@ class Own(Statistic):
             raise InputError(f"The statistic {name} has no method {lacking[0]}. Add it; it may return 0.")
         gw, gamma, *optional = (_listed(code, f"{side}_{kind}") for kind in ("columns", "optional") for side in TITLES)
         needs = Needs(gw, gamma, bool(code.uses_sky), bool(code.uses_delay), *optional)
-        description = " ".join(inspect.cleandoc(type(code).__doc__ or "").partition("\n\n")[0].split())
         with own_code.guarded(name):
             kept = copy.deepcopy(code)
-        return cls(name, needs, description, _overrides(code, "pair_term"), checksum, lambda: kept)
+        return cls(name, needs, _description(type(code)), _overrides(code, "pair_term"), checksum, lambda: kept)
 
     @classmethod
     def in_file(cls, path: Path, name: str) -> Self:
@@ -157,7 +181,28 @@ class Own(Statistic):
         with own_code.guarded(self.name):
             fitted = copy.deepcopy(code)
             fitted.fit(_Columns(gw, self.reads), _Columns(gamma, self.reads))
-        return replace(self, fitted=fitted)
+        found = replace(self, fitted=fitted, run={"gw": gw, "gamma": gamma})
+        for weighed in (triggers for triggers in (gw, gamma) if "weight" in triggers.table):
+            found._check_unchanged(weighed)
+        return found
+
+    def _check_unchanged(self, weighed: TriggerSet) -> None:
+        """It is fitted again for injections and for new pairs, and must then be what the background was ranked by."""
+        some = weighed.take(np.flatnonzero(~weighed["out_of_reach"])[:: 1 + len(weighed) // _CHECKED])
+        if not _are_close(self._called(some), some["weight"]):
+            raise InputError(
+                f"The statistic {self.name} no longer gives the run's {TITLES[weighed.instrument]} triggers the "
+                "weights that their background has. Seed any random numbers in it, and rank again after you change "
+                "a variable that it uses."
+            )
+
+    def notes(self, triggers: TriggerSet) -> list[str]:
+        return [
+            f"Warning: the statistic {self.name} lists the optional column {name}, which no "
+            f"{TITLES[triggers.instrument]} trigger has. Check its spelling."
+            for name in self.reads.optional(triggers.instrument)
+            if len(triggers) and triggers.lacks(name).all()
+        ]
 
     def _numbers(self, method: str, result: Any, shape: tuple[int, ...]) -> Array:
         try:
@@ -173,7 +218,7 @@ class Own(Statistic):
         if not len(triggers):
             return np.zeros(0)
         with own_code.guarded(self.name), np.errstate(all="ignore"):
-            result = getattr(code, method)(_Columns(triggers, self.reads))
+            result = getattr(code, method)(_Columns(triggers, self.reads, self.run.get(triggers.instrument)))
         return self._numbers(method, result, (len(triggers),))
 
     def _weights(self, triggers: TriggerSet) -> Array:
@@ -187,7 +232,7 @@ class Own(Statistic):
             )
         order = np.argsort(weight)
         for rows in order[:1], order[-1:], order[1::2]:
-            if not np.allclose(self._called(triggers.take(rows)), weight[rows], 1e-5, 1e-6, equal_nan=True):
+            if not _are_close(self._called(triggers.take(rows)), weight[rows]):
                 raise InputError(
                     f"{method} gives a trigger another weight when it is called with fewer triggers, so injections "
                     "and new pairs could not be ranked like the run's. Compute means, ranks and the like in fit."
