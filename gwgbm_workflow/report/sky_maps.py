@@ -186,7 +186,7 @@ def zoomed_figure(title: str, regions: Regions, earth: sky.Earth | None, sun: tu
         coordinate.set_ticks_position(side)
         coordinate.set_ticklabel_position(side)
         coordinate.set_axislabel_position(side)
-        coordinate.set_ticklabel(exclude_overlapping=True, simplify=False)
+        coordinate.set_ticklabel(exclude_overlapping=True)
         coordinate.set_format_unit(units.deg, decimal=True)
     axes.coords[0].set_ticks(spacing=_ra_spacing_deg(axes) * units.deg)
     _draw(axes, regions, earth, sun, smooth=False)  # interpolation would shrink a region of a few pixels
