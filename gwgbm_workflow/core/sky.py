@@ -92,15 +92,8 @@ def product(maps: Sequence[Array]) -> Array:
     """Return the normalised product of several maps of one source. One that would leave nothing is left out."""
     result = maps[0]
     for prob in maps[1:]:
-        if (joint := joint_map(result, prob, None)) is not None:
-            result = joint
+        nside = max(nside_of(result), nside_of(prob))
+        joint = resample(result, nside) * resample(prob, nside)
+        if (total := joint.sum()) > 0:
+            result = joint / total
     return result
-
-
-def joint_map(gw_prob: Array, gamma_prob: Array, earth: Earth | None) -> Array | None:
-    """Return the normalised product of two maps outside the Earth, at the finer resolution; None if it is zero."""
-    if earth is not None:
-        gamma_prob = gamma_prob * visible(nside_of(gamma_prob), earth)
-    nside = max(nside_of(gw_prob), nside_of(gamma_prob))
-    product = resample(gw_prob, nside) * resample(gamma_prob, nside)
-    return product / total if (total := product.sum()) > 0 else None

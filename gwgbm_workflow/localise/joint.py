@@ -17,7 +17,7 @@ from ..core import atomic, distances, multiorder, sky
 from ..core.columns import Array
 from ..core.multiorder import MultiOrderMap
 from ..formats import fits, skymaps
-from ..formats.times import calendar_seconds, utc_from_gps
+from ..formats.times import GPS_EPOCH_MJD, calendar_seconds, utc_from_gps
 
 FORMAT_VERSION = 1
 NEGLIGIBLE = 1e-4
@@ -26,7 +26,6 @@ NEGLIGIBLE = 1e-4
 _COARSE = np.arange(multiorder.FIRST_UNIQ[6])
 """Pixels of 1.8 degrees and more. They are too few to be worth merging."""
 _ID_IN_NAME = 48
-_MJD_OF_GPS_EPOCH = 44244
 _LAYERS = ("DISTMU", "DISTSIGMA", "DISTNORM")
 _UNITS = {"PROBDENSITY": "sr-1", "PROB": "pix-1", "DISTMU": "Mpc", "DISTSIGMA": "Mpc", "DISTNORM": "Mpc-2"}
 
@@ -105,7 +104,7 @@ def _cards(joint: JointMap, names: Names) -> list[tuple[Any, ...]]:
         ("GAMMTIME", round(names.gamma_time, 6), "GPS time of the gamma-ray trigger (s)"),
         ("SHIFT", float(names.shift), "Time slide (s); 0 for a real coincidence"),
         ("DATE-OBS", utc_from_gps(names.gw_time), "UTC of the GW trigger"),
-        ("MJD-OBS", _MJD_OF_GPS_EPOCH + float(calendar_seconds(np.array(names.gw_time))) / 86400),
+        ("MJD-OBS", GPS_EPOCH_MJD + float(calendar_seconds(np.array(names.gw_time))) / 86400),
         ("CREATOR", _printable(names.creator)),
         ("GWGBMVER", FORMAT_VERSION, "Version of this format"),
     ]

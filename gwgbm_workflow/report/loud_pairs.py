@@ -7,6 +7,7 @@ from ..core.columns import Array, Table
 from ..search import bursts
 from ..search.background import Background
 from ..search.pairs import describe
+from ..search.rates import event_numbers
 from ..search.settings import Search
 from . import pair_tables
 from .document import Cell, Grid, Heading, Item, Text
@@ -19,17 +20,8 @@ _MANY_LISTED = 4
 """What is in so many of the listed pairs dominates too, however few of the others it is in."""
 
 
-def _aliases(rows: Array) -> Array:
-    """Number triggers from 1 in the order in which they first appear.
-
-    >>> _aliases(np.array([70, 3, 70, 9])).tolist()
-    [1, 2, 1, 3]
-    """
-    _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse] + 1
-
-
 def _alias_cells(aliases: Array) -> list[Cell]:
+    """A trigger or burst goes by its number, given as for events: from 1, in the order of first appearance."""
     return [Cell(f"#{alias}", alias) for alias in aliases.tolist()]
 
 
@@ -37,14 +29,14 @@ def _loudest_table(search: Search, loud: Table, burst: Array) -> Grid:
     pairs = describe(search, columns.take(loud, slice(_LISTED)))
     table = pair_tables.ranks(columns.length(pairs), {}) | pair_tables.statistic(pairs)
     for title, rows in ("GW trigger", pairs["gw_row"]), ("Burst", burst), ("Gamma-ray trigger", pairs["gamma_row"]):
-        table[title] = _alias_cells(_aliases(rows[:_LISTED]))
+        table[title] = _alias_cells(event_numbers(rows[:_LISTED]))
     caption = "The loudest slid pairs. Triggers and bursts are numbered as they first appear; the numbers are not ids."
     return pair_tables.grid(table | pair_tables.properties(search, pairs), f"{caption} {pair_tables.TERMS_CAPTION}")
 
 
 def _dominant(title: str, labels: Array) -> tuple[pair_tables.Columns, Array]:
     """Return the columns on the commonest labels of the loudest pairs, and the row at which each first appears."""
-    alias = _aliases(labels)
+    alias = event_numbers(labels)
     _, first, count = np.unique(alias, return_index=True, return_counts=True)
     listed = np.bincount(alias[:_LISTED] - 1, minlength=len(count))
     order = np.argsort(-count, kind="stable")

@@ -1,5 +1,6 @@
 """What a paper needs of a run: figures, tables, and a release of its data."""
 
+import functools
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -14,7 +15,7 @@ from ..core.errors import InputError
 from ..report import events, followup, latex, pair_sky, paper_tables, style
 from ..report.document import Item, Link
 from ..report.pair import Pair
-from ..sources.galaxies import read_galaxies
+from ..sources.galaxies import Galaxies, read_galaxies
 from ..store import results
 from ..store.provenance import PROVENANCE_FILE
 from ..store.results import Results
@@ -79,13 +80,14 @@ def _write_data(folder: Path, ranking: Ranking, found: Results) -> None:
             shutil.copyfile(path, folder / name)
 
 
-def _event_items(ranking: Ranking, pair: Pair, data: Path) -> Iterator[Callable[[], Iterable[Item]]]:
+def _event_items(
+    ranking: Ranking, pair: Pair, data: Path, galaxies: Callable[[], Galaxies | None]
+) -> Iterator[Callable[[], Iterable[Item]]]:
     """Yield the parts of an event's follow-up, each of which needs other files of the user's."""
     raw, config = joint_maps.raw_data(ranking.folder), ranking.config
 
     def sky() -> list[Item]:
-        galaxies = read_galaxies(path) if (path := config["followup", "galaxies"]) else None
-        items = pair_sky.section(pair, replace(raw, galaxies=galaxies), config["workflow", "label"])
+        items = pair_sky.section(pair, replace(raw, galaxies=galaxies()), config["workflow", "label"])
         for link in (item for item in items if isinstance(item, Link) and item.href != pair_sky.FLAT_FILE):
             if link.write:
                 link.write(data / link.href)
@@ -99,10 +101,15 @@ def _event_items(ranking: Ranking, pair: Pair, data: Path) -> Iterator[Callable[
 
 def _plots(ranking: Ranking, leading: Table, data: Path, missing: list[str]) -> Iterator[style.Plot]:
     """Yield the run's plots and those of some events, whose files are written on the way. Note what is ``missing``."""
+
+    @functools.cache
+    def galaxies() -> Galaxies | None:
+        return read_galaxies(path) if (path := ranking.config["followup", "galaxies"]) else None
+
     yield from plots.of_run(ranking)
     for row, event in enumerate(leading["event"].tolist()):
         pair = Pair(ranking.search, columns.take(leading, slice(row, row + 1)))
-        for items in _event_items(ranking, pair, data / f"event_{event}"):
+        for items in _event_items(ranking, pair, data / f"event_{event}", galaxies):
             try:
                 for name, figure, caption in plots.among(items()):
                     yield f"event_{event}_{name}", figure, f"Event {event}. {caption}"

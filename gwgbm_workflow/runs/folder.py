@@ -1,7 +1,6 @@
 """A workflow's folder, and which of its files holds what. Nothing here reads the user's own files."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -47,8 +46,8 @@ class Folder:
     def _files(self, job: plan.Job, *flags: str) -> list[Path]:
         return [self.path / word for flag in flags for words in _uses(job, flag) for word in words]
 
-    def _outputs(self, executables: Sequence[str], *flags: str) -> list[Path]:
-        return [path for job in self.plan.jobs if job.executable in executables for path in self._files(job, *flags)]
+    def _outputs(self, executable: str, *flags: str) -> list[Path]:
+        return [path for job in self.plan.jobs if job.executable == executable for path in self._files(job, *flags)]
 
     def check_unchanged(self) -> None:
         """Refuse to mix the files of the workflow that was opened with those of one that has replaced it."""
@@ -110,15 +109,15 @@ class Folder:
 
     @property
     def zero_lag_files(self) -> list[Path]:
-        return self._outputs([box.ZERO_LAG], "--output-file")
+        return self._outputs(box.ZERO_LAG, "--output-file")
 
     @property
     def skies_files(self) -> list[Path]:
-        return self._outputs(["search_photons"], "--output-skies-file")
+        return self._outputs("search_photons", "--output-skies-file")
 
     @property
     def count_files(self) -> list[Path]:
-        return self._outputs(["bin_photons"], "--output-file")
+        return self._outputs("bin_photons", "--output-file")
 
     @cached_property
     def inputs(self) -> StoredInputs:

@@ -101,8 +101,8 @@ def _gathered_warnings(ranking: Ranking) -> list[str]:
 
 def _check_stored(folder: Folder, statistic: Statistic, has_gw_maps: bool) -> None:
     """Refuse a statistic that needs what the workflow left out since its own statistics do not."""
-    trained = {name for instrument, name in folder.inputs.models if instrument == "gw"}
-    lacks_model = not trained and any(own.has_section("qg_kde") for own in folder.config.sources("gw"))
+    has_model = any(instrument == "gw" for instrument, _ in folder.inputs.models)
+    lacks_model = not has_model and any(own.has_section("qg_kde") for own in folder.config.sources("gw"))
     for what, is_missing in (
         ("GW maps", statistic.needs.maps and not has_gw_maps),
         ("model of [qg_kde]", "ln_q_g" in statistic.needs.gw and lacks_model),

@@ -8,12 +8,13 @@ import healpy as hp
 import numpy as np
 import pytest
 from astropy.io import fits
-from ligo.skymap.io import read_sky_map
+from ligo.skymap.io import read_sky_map, write_sky_map
 from ligo.skymap.postprocess import crossmatch
 from matplotlib.image import imread
 
 from gwgbm_workflow.core import sky
 from gwgbm_workflow.formats.times import MET_TO_GPS
+from gwgbm_workflow.localise.joint import combine
 from gwgbm_workflow.report import sky_maps, style, time_plots
 from tests import cases, gbm_files, pages
 from tests.brute_force import US
@@ -68,8 +69,10 @@ def test_credible_areas_of_a_gaussian():
     assert sky_maps.credible_regions(sky.fisher_map(128, 30, 40, 3)).areas_deg2 == pytest.approx(areas, rel=0.003)
 
 
-def test_the_earth_is_cut_out_of_the_joint_map():
-    joint = sky.joint_map(np.full(12 * 32**2, 1 / (12 * 32**2)), sky.fisher_map(16, 0, 0, 20), (0, -90, 90))
+def test_the_earth_is_cut_out_of_the_joint_map(tmp_path):
+    write_sky_map(str(gw_map := tmp_path / "gw.fits"), np.full(12 * 32**2, 1 / (12 * 32**2)), nest=True)
+
+    joint = combine(gw_map, sky.fisher_map(16, 0, 0, 20), (0, -90, 90)).pixels.flat(order=5)
 
     dec = hp.pix2ang(32, np.arange(len(joint)), nest=True, lonlat=True)[1]
     assert (joint[dec < -3].sum(), joint[dec > -3].sum()) == (0, pytest.approx(1))
